@@ -1,6 +1,8 @@
 package txservice
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/cellcache"
@@ -8,8 +10,30 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-// defaultCacheBytes holds about a million cells of 100 bytes.
+// defaultCacheBytes holds about a million cells of 100 bytes, or the index of a
+// file with 16 million.
 const defaultCacheBytes = 136 << 20
+
+func openCache(o Options) (*cellcache.Cache, error) {
+	maxBytes := cmp.Or(o.CacheBytes, defaultCacheBytes)
+	switch {
+	case maxBytes < 0:
+		return nil, nil
+	case o.CacheDir == "":
+		return cellcache.New(maxBytes), nil
+	}
+	cache, err := cellcache.Open(maxBytes, o.CacheDir)
+	if err != nil {
+		return nil, fmt.Errorf("cannot keep the cell cache in %q: %w", o.CacheDir, err)
+	}
+	return cache, nil
+}
+
+func (s *Service) spillCache() {
+	if err := s.cells.Spill(s.life); err != nil {
+		s.log.WithError(err).Warn("the cell cache has given up its file; until a restart, more reads go to the store")
+	}
+}
 
 // The cell cache holds facts about the decided log: that a cell has had a value
 // from some position up to the applied one. Every write passes through it before

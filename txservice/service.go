@@ -39,9 +39,13 @@ type Options struct {
 	Address string
 	// Listen is the address to bind, if it is not Address.
 	Listen string
-	// CacheBytes bounds the cache of cells' newest values, which grows with use.
-	// Zero means 136 MiB, and a negative value no cache.
+	// CacheBytes bounds the memory that caches cells' newest values, which grows
+	// with use. Zero means 136 MiB, and a negative value no cache.
 	CacheBytes int
+	// CacheDir, if set, is a directory on a local disk. The cache then holds ten
+	// times as many small cells or more, in an unnamed file there of at most 4 GiB.
+	// The embedded store's directory will do.
+	CacheDir string
 	// Logger may be nil.
 	Logger logrus.FieldLogger
 }
@@ -108,10 +112,11 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 		log: o.Logger.WithField("site", home.Name), timeout: config.Timeout, opened: make(chan struct{}),
 	}
 	s.config.Store(&config)
-	if o.CacheBytes >= 0 {
-		s.cells = cellcache.New(cmp.Or(o.CacheBytes, defaultCacheBytes))
+	if s.cells, err = openCache(o); err != nil {
+		return nil, err
 	}
 	if s.site, err = openSite(ctx, s); err != nil {
+		s.cells.Close()
 		return nil, err
 	}
 	s.life, s.stop = context.WithCancelCause(context.WithoutCancel(ctx))
@@ -125,12 +130,14 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	})
 	if err != nil {
 		s.stop(err)
+		s.cells.Close()
 		return nil, err
 	}
 	close(s.opened)
 	s.announceWAN(nil, config.WAN)
 	s.tasks.spawn(s.maintain)
 	s.tasks.spawn(s.join)
+	s.tasks.spawn(s.spillCache)
 	return s, nil
 }
 
@@ -177,6 +184,7 @@ func (s *Service) Close() error {
 			s.log.WithError(err).Warn("closing the socket")
 		}
 		s.tasks.wait()
+		s.cells.Close()
 	})
 	if err := context.Cause(s.life); !errors.Is(err, errClosed) {
 		return err

@@ -38,13 +38,21 @@ func openAdmin(c *cli.Context) (*admin.Admin, error) {
 
 // openStore opens pebble:DIR or hbase://ZK1,ZK2/NAMESPACE.
 func openStore(ctx context.Context, url string, log logrus.FieldLogger) (store.Store, error) {
-	switch scheme, dir, _ := strings.Cut(url, ":"); {
-	case scheme == "pebble" && dir != "":
-		return asStore(embedded.Open(dir, log))
+	switch scheme, _, _ := strings.Cut(url, ":"); {
+	case pebbleDir(url) != "":
+		return asStore(embedded.Open(pebbleDir(url), log))
 	case scheme == "hbase":
 		return asStore(hbase.Open(ctx, url, log))
 	}
 	return nil, usagef("%s is not a store: use pebble:DIR or hbase://ZK1,ZK2/NAMESPACE", printable.Brief(url))
+}
+
+// pebbleDir returns the DIR of pebble:DIR, and nothing for any other store.
+func pebbleDir(url string) string {
+	if dir, found := strings.CutPrefix(url, "pebble:"); found {
+		return dir
+	}
+	return ""
 }
 
 // asStore keeps a nil pointer out of the interface.

@@ -44,6 +44,10 @@ Examples:
 				Name: "store", Usage: "the site's store: a `URL` pebble:DIR or hbase://ZK1,ZK2/NAMESPACE",
 				DefaultText: "Pebble, in data/SITE beside the cluster file",
 			},
+			&cli.StringFlag{
+				Name: "cache-dir", Usage: "a `DIR` on a local disk for the cell cache's file; empty keeps the cache in memory",
+				DefaultText: "that of a Pebble store, else none",
+			},
 			&cli.StringFlag{Name: "address", Usage: "which of the site's addresses is this service's, as `HOST:PORT`", DefaultText: "the first"},
 			&cli.StringFlag{Name: "listen", Usage: "bind `HOST:PORT` instead, as behind NAT or in a container"},
 			httpFlag(), pprofFlag(),
@@ -66,6 +70,9 @@ func runServe(c *cli.Context) (err error) {
 		return unlessStopped(c, err)
 	}
 	defer func() { err = errors.Join(err, options.Store.Close()) }()
+	if options.CacheDir = c.String("cache-dir"); !c.IsSet("cache-dir") {
+		options.CacheDir = pebbleDir(url)
+	}
 
 	service, err := txservice.Start(c.Context, options)
 	if err != nil {

@@ -70,6 +70,7 @@ func TestServeNamesWhatIsInItsWay(t *testing.T) {
 	c.Run("serve", "--site", "a").Want(1, c.Config.Sites[0].Addresses[0]+" is already in use: stop what holds it")
 	holder.Close()
 	c.Run("serve", "--site", "b", "--store", "pebble:data/a").Want(2, `belongs to site "a"`)
+	c.Run("serve", "--site", "a", "--cache-dir", "missing").Want(1, `cannot keep the cell cache in "missing"`, "no such file or directory")
 	c.Serve("a")
 	c.Run("serve", "--site", "a").Want(1, "locked by another service")
 	c.Run("status").Want(1, "waiting for b", "has not formed")

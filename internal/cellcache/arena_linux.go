@@ -6,10 +6,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// newArena returns memory for a cache's chunks that is resident only once used.
+// newArena returns memory for a part of a cache that is resident only once used.
 // Huge pages halve the cost of a random access, and off the heap the memory does
 // not count double with the garbage collector.
-func newArena(owner *Cache, size int) []byte {
+func newArena[T index | chunks](owner *T, size int) []byte {
 	arena, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {
 		return nil

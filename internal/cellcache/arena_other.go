@@ -2,5 +2,5 @@
 
 package cellcache
 
-// newArena returns nothing, which leaves every chunk to the heap.
-func newArena(*Cache, int) []byte { return nil }
+// newArena returns nothing, which leaves it all to the heap.
+func newArena[T index | chunks](*T, int) []byte { return nil }

@@ -7,15 +7,18 @@ import (
 	"testing"
 )
 
-func TestNeverAnswersWithAnythingButTheLastSet(t *testing.T) {
-	dice, c, model := rand.New(rand.NewPCG(1, 2)), New(3*chunkSize), map[Name]Cell{}
-	hits := 0
-	for step := range uint64(100_000) {
-		n := Name{Space(dice.IntN(2)) << 32, fmt.Sprint(dice.IntN(100)), []string{"", "0", "a"}[dice.IntN(3)]}
+// exercise makes random calls, with after between them, and fails if a Get gives
+// anything but the last Set. It returns the share of Gets that found a cell.
+func exercise(t *testing.T, c *Cache, space Space, steps uint64, after func()) float64 {
+	dice, model := rand.New(rand.NewPCG(1, uint64(space))), map[Name]Cell{}
+	attrs := []string{"", "0", "a"}
+	var gets, hits float64
+	for step := range steps {
+		n := Name{space + Space(dice.IntN(2))<<32, fmt.Sprint(dice.IntN(100)), attrs[dice.IntN(3)]}
 		switch op := dice.IntN(20); {
 		case op == 0:
 			c.DeleteRow(n.Space, n.Key)
-			for _, n.Attr = range []string{"", "0", "a"} {
+			for _, n.Attr = range attrs {
 				delete(model, n)
 			}
 		case op < 10:
@@ -29,15 +32,22 @@ func TestNeverAnswersWithAnythingButTheLastSet(t *testing.T) {
 			got, hit := c.Get(n)
 			want, known := model[n]
 			if hit && (!known || got.Since != want.Since || !bytes.Equal(got.Value, want.Value) || (got.Value == nil) != (want.Value == nil)) {
-				t.Fatalf("step %d: %+v gives %+v, want %+v", step, n, got, want)
+				t.Errorf("step %d: %+v gives %+v, want %+v", step, n, got, want)
+				return 0
 			}
-			if hit {
+			if gets++; hit {
 				hits++
 			}
 		}
+		after()
 	}
-	if hits < 5000 || len(c.chunks) != 3 {
-		t.Errorf("%d hits from %d chunks; want many, from 3", hits, len(c.chunks))
+	return hits / gets
+}
+
+func TestNeverAnswersWithAnythingButTheLastSet(t *testing.T) {
+	c := New(3 * chunkSize)
+	if hits := exercise(t, c, 0, 100_000, func() {}); hits < 0.1 || len(c.chunks.all) != 3 {
+		t.Errorf("%.2f hits from %d chunks; want many, from 3", hits, len(c.chunks.all))
 	}
 }
 
@@ -53,12 +63,12 @@ func TestOverwritesPushNothingOut(t *testing.T) {
 }
 
 func TestIndexShrinksWithEviction(t *testing.T) {
-	const size = 2 * heapChunks * chunkSize // half of it in the arena
-	c := New(size)
+	const size = 2 * heapBytes // half of it in the arena
+	c := newCache(size, 4*size)
 	for i := range 200_000 {
 		c.Set(Name{Key: fmt.Sprint(i)}, Cell{})
 	}
-	if limit := size / headerSize; len(c.index) > limit {
-		t.Errorf("the index has %d names; at most %d fit", len(c.index), limit)
+	if limit := size / headerSize; c.index.names > limit {
+		t.Errorf("the index has %d names; at most %d fit", c.index.names, limit)
 	}
 }

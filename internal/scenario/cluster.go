@@ -44,6 +44,8 @@ type Layout struct {
 	Even bool
 	// Uncached makes every read reach the store.
 	Uncached bool
+	// FiledCache gives each cell cache a file, and 256 KiB of memory for cells.
+	FiledCache bool
 	// Stopped leaves it to the script to start the services.
 	Stopped bool
 }
@@ -172,6 +174,8 @@ func (c *Cluster) StartOn(host string, s store.Store) error {
 	options := txservice.Options{Cluster: c.Config, Site: host[:1], Address: address(host), Store: s}
 	if c.layout.Uncached {
 		options.CacheBytes = -1
+	} else if c.layout.FiledCache {
+		options.CacheBytes, options.CacheDir = 17<<18, c.T.TempDir()
 	}
 	service, err := txservice.Start(c.on(host), options)
 	if err != nil {

@@ -1,0 +1,100 @@
+package cellcache
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+)
+
+// diskShare keeps the file from crowding out a store on the same disk: it grows
+// only while so many times its size is free.
+const diskShare = 4
+
+var errDamaged = errors.New("a checksum does not match")
+
+// file holds the chunks that have left memory. It has no name, so it ends with the
+// process, and it is never synced.
+type file struct {
+	handle    *os.File
+	maxChunks int
+	// free returns the free bytes on its disk.
+	free func() (uint64, error)
+	// due is signalled when there may be chunks to move.
+	due chan struct{}
+
+	// Only Spill uses these.
+	lastSalt salt
+	buffer   []byte
+}
+
+func createFile(dir string, maxBytes int64) (*file, error) {
+	handle, err := os.CreateTemp(dir, "cell-cache-")
+	if err != nil {
+		return nil, err
+	}
+	if err := os.Remove(handle.Name()); err != nil {
+		return nil, errors.Join(err, handle.Close())
+	}
+	return &file{
+		handle: handle, maxChunks: int(min(maxBytes/chunkSize, maxChunks)), due: make(chan struct{}, 1),
+		free:     func() (uint64, error) { return freeBytes(handle) },
+		lastSalt: salt(rand.Uint32()), buffer: make([]byte, chunkSize),
+	}, nil
+}
+
+func (f *file) wake() {
+	if f == nil {
+		return
+	}
+	select {
+	case f.due <- struct{}{}:
+	default:
+	}
+}
+
+// room returns how many chunks the file may grow to now.
+func (f *file) room() (int, error) {
+	free, err := f.free()
+	return int(min(free/diskShare/chunkSize, uint64(f.maxChunks))), err
+}
+
+// writeChunk writes a whole chunk, since part of a page would have to be read first.
+func (f *file) writeChunk(id chunkID, contents []byte) (salt, error) {
+	f.lastSalt++
+	for _, r := range records(f.buffer[:copy(f.buffer, contents)]) {
+		r.sign(f.lastSalt)
+	}
+	_, err := f.handle.WriteAt(f.buffer, int64(id.reference(0)))
+	return f.lastSalt, err
+}
+
+// readChunk returns contents that are valid until the next chunk is read or written.
+func (f *file) readChunk(id chunkID, ch chunk) ([]byte, error) {
+	contents, intact := f.buffer[:ch.size], 0
+	if _, err := f.handle.ReadAt(contents, int64(id.reference(0))); err != nil {
+		return nil, err
+	}
+	for _, r := range records(contents) {
+		if r.intact(ch.salt) {
+			intact += len(r)
+		}
+	}
+	if intact != len(contents) {
+		return nil, fmt.Errorf("read %s: %w", f.handle.Name(), errDamaged)
+	}
+	return contents, nil
+}
+
+// readRecord returns nil if the file cannot give the record, or if its chunk has
+// been reused meanwhile.
+func (f *file) readRecord(ref reference, home chunk) record {
+	b := make([]byte, min(int(home.largest), int(home.size)-ref.offset()))
+	if _, err := f.handle.ReadAt(b, int64(ref)); err != nil {
+		return nil
+	}
+	if r := recordAt(b); r != nil && r.intact(home.salt) {
+		return r
+	}
+	return nil
+}

@@ -1,0 +1,122 @@
+package cellcache
+
+// nameHash is the hash of a cell's name. Of two names with one hash, only the
+// later is kept.
+type nameHash uint32
+
+// vacant is the hash in an unused slot. No name has it.
+const vacant nameHash = 0
+
+const (
+	slotSize       = 8
+	slotsPerBucket = 16
+	bucketSize     = slotsPerBucket * slotSize
+)
+
+// index finds a record by the hash of its name. A name has one bucket, and
+// displaces another if that is full. Go's map would be exact, but its memory
+// counts double with the garbage collector.
+//
+// It doubles when half full, by splitting one bucket per new name, so that no call
+// takes long.
+type index struct {
+	buckets  []byte
+	maxBytes int
+	// whole is the number of buckets when the last doubling had ended.
+	whole int
+	names int
+}
+
+// slot is a hash and a reference.
+type slot []byte
+
+func (s slot) hash() nameHash { return nameHash(order.Uint32(s)) }
+func (s slot) ref() reference { return reference(order.Uint32(s[4:])) }
+
+func (s slot) set(hash nameHash, ref reference) { order.PutUint64(s, uint64(ref)<<32|uint64(hash)) }
+
+type bucket []byte
+
+func (b bucket) slot(i int) slot { return slot(b[i*slotSize:][:slotSize]) }
+
+// with returns the first slot that holds a hash, or nil.
+func (b bucket) with(hash nameHash) slot {
+	for i := range slotsPerBucket {
+		if s := b.slot(i); s.hash() == hash {
+			return s
+		}
+	}
+	return nil
+}
+
+func newIndex(maxBytes int) index {
+	return index{buckets: make([]byte, bucketSize), maxBytes: maxBytes, whole: 1}
+}
+
+func (x *index) size() int { return len(x.buckets) / bucketSize }
+
+func (x *index) bucket(i int) bucket { return x.buckets[i*bucketSize:][:bucketSize] }
+
+func (x *index) bucketOf(hash nameHash) bucket {
+	i := int(hash & nameHash(2*x.whole-1))
+	if i >= x.size() {
+		i -= x.whole
+	}
+	return x.bucket(i)
+}
+
+func (x *index) find(hash nameHash) (reference, bool) {
+	if s := x.bucketOf(hash).with(hash); s != nil {
+		return s.ref(), true
+	}
+	return 0, false
+}
+
+// put returns the reference that the new one took the place of, if any.
+func (x *index) put(hash nameHash, ref reference) (old reference, displaced bool) {
+	b := x.bucketOf(hash)
+	s := b.with(hash)
+	if s == nil {
+		if s = b.with(vacant); s == nil {
+			s = b.slot(int(hash>>24) % slotsPerBucket)
+		}
+	}
+	old, displaced = s.ref(), s.hash() != vacant
+	if s.set(hash, ref); !displaced {
+		x.names++
+		x.grow()
+	}
+	return old, displaced
+}
+
+func (x *index) remove(hash nameHash) (reference, bool) {
+	s := x.bucketOf(hash).with(hash)
+	if s == nil {
+		return 0, false
+	}
+	ref := s.ref()
+	s.set(vacant, 0)
+	x.names--
+	return ref, true
+}
+
+func (x *index) grow() {
+	size := x.size()
+	if len(x.buckets)+bucketSize > x.maxBytes || size == x.whole && 2*x.names <= size*slotsPerBucket {
+		return
+	}
+	if len(x.buckets) == heapBytes {
+		x.buckets = append(newArena(x, x.maxBytes)[:0], x.buckets...)
+	}
+	x.buckets = append(x.buckets, make([]byte, bucketSize)...)
+	from, to := x.bucket(size-x.whole), x.bucket(size)
+	for i := range slotsPerBucket {
+		if s := from.slot(i); s.hash()&nameHash(x.whole) != 0 {
+			copy(to.slot(i), s)
+			s.set(vacant, 0)
+		}
+	}
+	if size+1 == 2*x.whole {
+		x.whole *= 2
+	}
+}
