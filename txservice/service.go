@@ -40,7 +40,7 @@ type Options struct {
 	// Listen is the address to bind, if it is not Address.
 	Listen string
 	// CacheBytes bounds the memory that caches cells' newest values, which grows
-	// with use. Zero means 136 MiB, and a negative value no cache.
+	// with use. Zero means 144 MiB, and a negative value no cache.
 	CacheBytes int
 	// CacheDir, if set, is a directory on a local disk. The cache then holds ten
 	// times as many small cells or more, in an unnamed file there of at most 4 GiB.

@@ -18,3 +18,11 @@ func newArena[T index | chunks](owner *T, size int) []byte {
 	runtime.AddCleanup(owner, func(arena []byte) { _ = unix.Munmap(arena) }, arena)
 	return arena
 }
+
+// release gives back memory that will not be used again.
+func release(memory []byte) {
+	// Or the kernel would fill the hole again to make a huge page. If either call
+	// fails, the memory merely stays.
+	_ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE)
+	_ = unix.Madvise(memory, unix.MADV_DONTNEED)
+}

@@ -40,6 +40,8 @@ type Cell struct {
 type Cache struct {
 	seed maphash.Seed
 	file *file // nil if all is in memory
+	// maxBytes is what the records and the index share if there is a file.
+	maxBytes int
 
 	mu     sync.Mutex
 	index  index

@@ -77,7 +77,7 @@ func (cs *chunks) vacancies() int { return len(cs.unused) + max(cs.limit-len(cs.
 
 // exhausted reports whether a chunk must be freed before another can begin.
 func (cs *chunks) exhausted() bool {
-	return cs.vacancies() == 0 || len(cs.spare) == 0 && cs.buffers == cs.maxBuffers
+	return cs.vacancies() == 0 || len(cs.spare) == 0 && cs.buffers >= cs.maxBuffers
 }
 
 func (cs *chunks) begin() {
@@ -101,6 +101,13 @@ func (cs *chunks) newBuffer() []byte {
 	buffer := cs.arena[:0:chunkSize]
 	cs.arena = cs.arena[chunkSize:]
 	return buffer
+}
+
+// shrink lowers the bound on memory, and gives back what is spare beyond it.
+func (cs *chunks) shrink(maxBuffers int) {
+	for cs.maxBuffers = min(cs.maxBuffers, maxBuffers); cs.buffers > cs.maxBuffers && len(cs.spare) > 0; cs.buffers-- {
+		release(pop(&cs.spare)[:chunkSize])
+	}
 }
 
 // add makes room for a record in the newest chunk.
@@ -171,6 +178,7 @@ func (cs *chunks) free(id chunkID) {
 func pop[T any](stack *[]T) T {
 	last := len(*stack) - 1
 	top := (*stack)[last]
+	clear((*stack)[last:])
 	*stack = (*stack)[:last]
 	return top
 }

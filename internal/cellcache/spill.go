@@ -5,14 +5,18 @@ import (
 )
 
 const (
-	// recordShare is the part of the memory that holds records when there is a file.
-	recordShare = 17
+	// recordShare is the least part of the memory that the index leaves to records.
+	recordShare = 9
+	// maxReserve is how many chunks a burst of writes may fill before any is filed.
+	maxReserve = 128
+	// minBuffers lets one chunk take records while another is being written.
+	minBuffers = 2
 	// fileBytesPerSlot bounds the file by the size of the index.
 	fileBytesPerSlot = 256
 )
 
-// Open returns a cache that spends most of maxBytes on its index, and keeps up to
-// 30 times as much, and at most 4 GiB, in a file in dir. The caller runs
+// Open returns a cache whose records and index share maxBytes of memory. As the
+// index grows, the records move to a file in dir, of at most 4 GiB. The caller runs
 // [Cache.Spill], and ends with [Cache.Close].
 func Open(maxBytes int, dir string) (*Cache, error) {
 	indexBytes := maxBytes - maxBytes/recordShare
@@ -20,9 +24,8 @@ func Open(maxBytes int, dir string) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	// One chunk takes records while another is being written.
-	c := newCache(max(maxBytes-indexBytes, 2*chunkSize), indexBytes)
-	c.file = f
+	c := newCache(max(maxBytes, minBuffers*chunkSize), indexBytes)
+	c.file, c.maxBytes = f, maxBytes
 	return c, nil
 }
 
@@ -52,8 +55,8 @@ func (c *Cache) Spill(ctx context.Context) error {
 	return nil
 }
 
-// spillOne moves one chunk, if any needs it. It keeps half of the memory vacant, and
-// as much of the file, so that a burst of writes pushes nothing out.
+// spillOne moves one chunk, if any needs it. It keeps a reserve vacant, in memory
+// and in the file, so that a burst of writes pushes nothing out.
 func (c *Cache) spillOne() (moved bool, err error) {
 	room, err := c.file.room()
 	if err != nil {
@@ -62,9 +65,10 @@ func (c *Cache) spillOne() (moved bool, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	cs := &c.chunks
+	cs.shrink(max((c.maxBytes-len(c.index.buckets))/chunkSize, minBuffers))
 	cs.limit = max(room, cs.maxBuffers)
-	switch reserve := cs.maxBuffers / 2; {
-	case len(cs.resident) > reserve:
+	switch reserve := min(cs.maxBuffers/2, maxReserve); {
+	case len(cs.resident) > cs.maxBuffers-reserve:
 		return true, c.moveOut(cs.takeOldest())
 	case len(cs.sparse) > 0:
 		return true, c.reclaim(pop(&cs.sparse), true)

@@ -14,15 +14,16 @@ import (
 // spilling is a cache with four chunks of memory, whose test does the spilling.
 type spilling struct {
 	*Cache
-	t *testing.T
+	t testing.TB
 }
 
 func openSpilling(t *testing.T) spilling {
 	dir := t.TempDir()
-	c, err := Open(4*chunkSize*recordShare, dir)
+	c, err := Open(16*chunkSize, dir)
 	if err != nil {
 		t.Fatal(err)
 	}
+	c.chunks.shrink(4)
 	t.Cleanup(c.Close)
 	if names, err := os.ReadDir(dir); len(names) > 0 || err != nil {
 		t.Fatalf("the directory holds %v, %v", names, err)
@@ -137,6 +138,23 @@ func TestFileKeepsWhatMemoryCannotInTwiceItsSize(t *testing.T) {
 	}
 	if hits, size := c.count(rows, 1), len(c.fileContents()); hits < rows*98/100 || size > 2*rows*numberedSize {
 		t.Errorf("%d of %d rows are kept, in %d bytes", hits, rows, size)
+	}
+}
+
+func TestRecordsYieldTheirMemoryToTheIndex(t *testing.T) {
+	const maxBytes, rows = 9 << 19, 250_000 // both outgrow the heap
+	cache, err := Open(maxBytes, t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer cache.Close()
+	c := spilling{cache, t}
+	if c.fill(maxBytes/3/numberedSize, 1); len(c.fileContents()) > 0 {
+		t.Error("the file is used while there is memory")
+	}
+	c.fill(rows, 1)
+	if hits, memory := c.count(rows, 1), len(c.index.buckets)+c.chunks.buffers*chunkSize; hits < rows*98/100 || memory > maxBytes+chunkSize {
+		t.Errorf("%d of %d rows are kept, in %d bytes of memory", hits, rows, memory)
 	}
 }
 

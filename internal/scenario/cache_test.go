@@ -10,7 +10,7 @@ import (
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
-// The rows are four times the size of the cache's memory.
+// The rows are twice the size of the cache's memory.
 func TestCellsBeyondMemoryAreReadFromTheCachesFile(t *testing.T) {
 	const rows, rowsPerCommit = 1000, 50
 	Run(t, Layout{FiledCache: true}, func(c *Cluster) {

@@ -44,7 +44,7 @@ type Layout struct {
 	Even bool
 	// Uncached makes every read reach the store.
 	Uncached bool
-	// FiledCache gives each cell cache a file, and 256 KiB of memory for cells.
+	// FiledCache gives each cell cache a file, and 512 KiB of memory.
 	FiledCache bool
 	// Stopped leaves it to the script to start the services.
 	Stopped bool
@@ -175,7 +175,7 @@ func (c *Cluster) StartOn(host string, s store.Store) error {
 	if c.layout.Uncached {
 		options.CacheBytes = -1
 	} else if c.layout.FiledCache {
-		options.CacheBytes, options.CacheDir = 17<<18, c.T.TempDir()
+		options.CacheBytes, options.CacheDir = 512<<10, c.T.TempDir()
 	}
 	service, err := txservice.Start(c.on(host), options)
 	if err != nil {
