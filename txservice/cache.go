@@ -12,7 +12,7 @@ import (
 
 // defaultCacheBytes holds about a million cells of 100 bytes, or the index of a
 // file with 16 million.
-const defaultCacheBytes = 144 << 20
+const defaultCacheBytes = 160 << 20
 
 func openCache(o Options) (*cellcache.Cache, error) {
 	maxBytes := cmp.Or(o.CacheBytes, defaultCacheBytes)

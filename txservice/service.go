@@ -40,11 +40,11 @@ type Options struct {
 	// Listen is the address to bind, if it is not Address.
 	Listen string
 	// CacheBytes bounds the memory that caches cells' newest values, which grows
-	// with use. Zero means 144 MiB, and a negative value no cache.
+	// with use. Zero means 160 MiB, and a negative value no cache.
 	CacheBytes int
-	// CacheDir, if set, is a directory on a local disk. The cache then holds ten
-	// times as many small cells or more, in an unnamed file there of at most 4 GiB.
-	// The embedded store's directory will do.
+	// CacheDir, if set, is a directory on a local disk. Cells that do not fit in
+	// memory then go to an unnamed file there, of at most 4 GiB. The embedded
+	// store's directory will do.
 	CacheDir string
 	// Logger may be nil.
 	Logger logrus.FieldLogger

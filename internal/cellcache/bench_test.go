@@ -10,7 +10,7 @@ import (
 // overwritten once on average. Set includes the upkeep of the file.
 func BenchmarkFile(b *testing.B) {
 	for _, rows := range []int{1_000_000, 10_000_000} {
-		cache, err := Open(144<<20, b.TempDir())
+		cache, err := Open(160<<20, b.TempDir())
 		if err != nil {
 			b.Fatal(err)
 		}

@@ -16,8 +16,15 @@ import (
 // MaxValue is the size of the largest value that is kept.
 const MaxValue = 4 << 10
 
-// rowBuckets is how finely deletions of rows are told apart.
-const rowBuckets = 1 << 12
+const (
+	// rowBuckets is how finely deletions of rows are told apart.
+	rowBuckets = 1 << 12
+	// smallShare is the index's largest share of the memory without a file, and the
+	// records' smallest with one.
+	smallShare = 10
+	// minBuffers lets one chunk take records while another is being written.
+	minBuffers = 2
+)
 
 // Space keeps one group's cells apart from others'. To drop them all, its owner
 // moves to a new one.
@@ -40,7 +47,7 @@ type Cell struct {
 type Cache struct {
 	seed maphash.Seed
 	file *file // nil if all is in memory
-	// maxBytes is what the records and the index share if there is a file.
+	// maxBytes is the memory that the records and the index share.
 	maxBytes int
 
 	mu     sync.Mutex
@@ -51,12 +58,18 @@ type Cache struct {
 	deletions [rowBuckets]uint32
 }
 
-// New returns a cache that grows to about maxBytes of records in memory, and at
-// most an eighth as much of index.
-func New(maxBytes int) *Cache { return newCache(maxBytes, maxBytes/8) }
+// New returns a cache that grows to about maxBytes of memory, and at most 4 GiB.
+func New(maxBytes int) *Cache {
+	maxBytes = addressable(maxBytes)
+	return newCache(maxBytes, maxBytes/smallShare)
+}
 
-func newCache(recordBytes, indexBytes int) *Cache {
-	return &Cache{seed: maphash.MakeSeed(), index: newIndex(indexBytes), chunks: newChunks(recordBytes)}
+func addressable(maxBytes int) int {
+	return min(max(maxBytes/chunkSize, minBuffers), maxChunks) * chunkSize
+}
+
+func newCache(maxBytes, indexBytes int) *Cache {
+	return &Cache{seed: maphash.MakeSeed(), maxBytes: maxBytes, index: newIndex(indexBytes), chunks: newChunks(maxBytes / chunkSize)}
 }
 
 func (c *Cache) hashName(n Name) (cell nameHash, bucket uint32) {
@@ -136,9 +149,8 @@ func (c *Cache) DeleteRow(space Space, key string) {
 // allocate returns room for a record, which the index then has under the hash.
 func (c *Cache) allocate(hash nameHash, size int) record {
 	if !c.chunks.fits(size) {
-		if c.chunks.exhausted() {
-			oldest := c.chunks.takeOldest()
-			c.empty(oldest, c.chunks.at(oldest).memory, false)
+		for c.yieldToIndex(); c.chunks.exhausted(); c.yieldToIndex() {
+			c.drop(c.chunks.takeOldest())
 		}
 		c.chunks.begin()
 		c.file.wake()
@@ -149,6 +161,14 @@ func (c *Cache) allocate(hash nameHash, size int) record {
 	}
 	return r
 }
+
+// yieldToIndex leaves the records only the memory that the index has not taken.
+func (c *Cache) yieldToIndex() {
+	c.chunks.shrink(max((c.maxBytes-len(c.index.buckets))/chunkSize, minBuffers))
+}
+
+// drop frees a chunk that is in memory.
+func (c *Cache) drop(id chunkID) { c.empty(id, c.chunks.at(id).memory, false) }
 
 func (c *Cache) forget(hash nameHash) {
 	if ref, found := c.index.remove(hash); found {

@@ -3,6 +3,7 @@ package cellcache
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"testing"
 )
@@ -45,9 +46,9 @@ func exercise(t *testing.T, c *Cache, space Space, steps uint64, after func()) f
 }
 
 func TestNeverAnswersWithAnythingButTheLastSet(t *testing.T) {
-	c := New(3 * chunkSize)
-	if hits := exercise(t, c, 0, 100_000, func() {}); hits < 0.1 || len(c.chunks.all) != 3 {
-		t.Errorf("%.2f hits from %d chunks; want many, from 3", hits, len(c.chunks.all))
+	c := New(4 * chunkSize) // the index takes part of one
+	if hits := exercise(t, c, 0, 100_000, func() {}); hits < 0.1 || c.chunks.buffers != 3 {
+		t.Errorf("%.2f hits from %d chunks; want many, from 3", hits, c.chunks.buffers)
 	}
 }
 
@@ -62,13 +63,39 @@ func TestOverwritesPushNothingOut(t *testing.T) {
 	}
 }
 
-func TestIndexShrinksWithEviction(t *testing.T) {
-	const size = 2 * heapBytes // half of it in the arena
-	c := newCache(size, 4*size)
-	for i := range 200_000 {
-		c.Set(Name{Key: fmt.Sprint(i)}, Cell{})
+func memoryOf(c *Cache) int { return len(c.index.buckets) + c.chunks.buffers*chunkSize }
+
+// A file that nobody spills to leaves the index the most room to grow.
+func TestMemoryIsBoundedWithoutSpilling(t *testing.T) {
+	const size = 4 * heapBytes
+	filed, err := Open(size, t.TempDir())
+	if err != nil {
+		t.Fatal(err)
 	}
-	if limit := size / headerSize; c.index.names > limit {
-		t.Errorf("the index has %d names; at most %d fit", c.index.names, limit)
+	defer filed.Close()
+	for _, c := range []*Cache{New(size), filed} {
+		for i := range 300_000 {
+			c.Set(Name{Key: fmt.Sprint(i)}, Cell{})
+		}
+		// The index grows on while a chunk fills.
+		if memory := memoryOf(c); memory > size+size/10 || c.index.names > size/headerSize {
+			t.Errorf("%d names in %d bytes; the bound is %d bytes", c.index.names, memory, size)
+		}
+	}
+}
+
+func TestAnySizeWorks(t *testing.T) {
+	for _, size := range []int{1, chunkSize, 3*chunkSize + 1, math.MaxInt} {
+		filed, err := Open(size, t.TempDir())
+		if err != nil {
+			t.Fatal(err)
+		}
+		if filed.file.maxChunks < 0 || filed.file.maxChunks > maxChunks {
+			t.Errorf("size %d allows %d chunks", size, filed.file.maxChunks)
+		}
+		if exercise(t, New(size), 0, 10_000, func() {}) == 0 || exercise(t, filed, 0, 10_000, spilling{filed, t}.settleIfDue) == 0 {
+			t.Errorf("size %d gives no hits", size)
+		}
+		filed.Close()
 	}
 }

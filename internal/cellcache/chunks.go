@@ -44,7 +44,7 @@ type chunk struct {
 // chunks accounts for the chunks and their memory.
 type chunks struct {
 	all []chunk
-	// limit bounds all. Without a file it is maxBuffers.
+	// limit bounds all.
 	limit  int
 	unused []chunkID
 	// resident goes from the oldest to the one being filled.
@@ -59,10 +59,7 @@ type chunks struct {
 	arena               []byte // what is left of it
 }
 
-func newChunks(memoryBytes int) chunks {
-	limit := min(max(memoryBytes/chunkSize, 1), maxChunks)
-	return chunks{limit: limit, maxBuffers: limit}
-}
+func newChunks(maxBuffers int) chunks { return chunks{limit: maxBuffers, maxBuffers: maxBuffers} }
 
 func (cs *chunks) at(id chunkID) *chunk { return &cs.all[id] }
 

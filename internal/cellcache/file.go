@@ -24,6 +24,7 @@ type file struct {
 	due chan struct{}
 
 	// Only Spill uses these.
+	extent   int // in chunks
 	lastSalt salt
 	buffer   []byte
 }
@@ -53,17 +54,17 @@ func (f *file) wake() {
 	}
 }
 
-// room returns how many chunks the file may grow to now.
+// room returns how many chunks the file may hold now.
 func (f *file) room() (int, error) {
 	free, err := f.free()
-	return int(min(free/diskShare/chunkSize, uint64(f.maxChunks))), err
+	return max(int(min(free/diskShare/chunkSize, uint64(f.maxChunks))), f.extent), err
 }
 
 // writeChunk writes a whole chunk, since part of a page would have to be read first.
 func (f *file) writeChunk(id chunkID, contents []byte) (salt, error) {
-	f.lastSalt++
-	for _, r := range records(f.buffer[:copy(f.buffer, contents)]) {
-		r.sign(f.lastSalt)
+	f.lastSalt, f.extent = f.lastSalt+1, max(f.extent, int(id)+1)
+	for offset, r := range records(f.buffer[:copy(f.buffer, contents)]) {
+		r.sign(f.lastSalt.at(offset))
 	}
 	_, err := f.handle.WriteAt(f.buffer, int64(id.reference(0)))
 	return f.lastSalt, err
@@ -75,8 +76,8 @@ func (f *file) readChunk(id chunkID, ch chunk) ([]byte, error) {
 	if _, err := f.handle.ReadAt(contents, int64(id.reference(0))); err != nil {
 		return nil, err
 	}
-	for _, r := range records(contents) {
-		if r.intact(ch.salt) {
+	for offset, r := range records(contents) {
+		if r.intact(ch.salt.at(offset)) {
 			intact += len(r)
 		}
 	}
@@ -93,7 +94,7 @@ func (f *file) readRecord(ref reference, home chunk) record {
 	if _, err := f.handle.ReadAt(b, int64(ref)); err != nil {
 		return nil
 	}
-	if r := recordAt(b); r != nil && r.intact(home.salt) {
+	if r := recordAt(b); r != nil && r.intact(home.salt.at(ref.offset())) {
 		return r
 	}
 	return nil

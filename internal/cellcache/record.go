@@ -93,6 +93,9 @@ func (r record) set(n Name, cell Cell, deletions uint32) {
 // an earlier or later write put in that part of the file fails the check.
 type salt uint32
 
+// at ties a checksum to the record's offset too, so one that has moved fails.
+func (s salt) at(offset int) salt { return s ^ salt(offset)<<(32-chunkBits) }
+
 func (r record) checksum(s salt) uint32 { return crc32.Update(uint32(s), castagnoli, r[deletionsAt:]) }
 func (r record) sign(s salt)            { order.PutUint32(r[checksumAt:], r.checksum(s)) }
 func (r record) intact(s salt) bool     { return order.Uint32(r[checksumAt:]) == r.checksum(s) }

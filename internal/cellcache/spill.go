@@ -1,31 +1,26 @@
 package cellcache
 
-import (
-	"context"
-)
+import "context"
 
 const (
-	// recordShare is the least part of the memory that the index leaves to records.
-	recordShare = 9
 	// maxReserve is how many chunks a burst of writes may fill before any is filed.
 	maxReserve = 128
-	// minBuffers lets one chunk take records while another is being written.
-	minBuffers = 2
 	// fileBytesPerSlot bounds the file by the size of the index.
 	fileBytesPerSlot = 256
 )
 
-// Open returns a cache whose records and index share maxBytes of memory. As the
-// index grows, the records move to a file in dir, of at most 4 GiB. The caller runs
-// [Cache.Spill], and ends with [Cache.Close].
+// Open returns a cache like [New], whose records move to a file in dir as its index
+// grows. The file is at most 4 GiB. The caller runs [Cache.Spill], and calls
+// [Cache.Close] once that has returned.
 func Open(maxBytes int, dir string) (*Cache, error) {
-	indexBytes := maxBytes - maxBytes/recordShare
+	maxBytes = addressable(maxBytes)
+	indexBytes := maxBytes - max(maxBytes/smallShare, minBuffers*chunkSize)
 	f, err := createFile(dir, int64(indexBytes)/slotSize*fileBytesPerSlot)
 	if err != nil {
 		return nil, err
 	}
-	c := newCache(max(maxBytes, minBuffers*chunkSize), indexBytes)
-	c.file, c.maxBytes = f, maxBytes
+	c := newCache(maxBytes, indexBytes)
+	c.file = f
 	return c, nil
 }
 
@@ -65,11 +60,16 @@ func (c *Cache) spillOne() (moved bool, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	cs := &c.chunks
-	cs.shrink(max((c.maxBytes-len(c.index.buckets))/chunkSize, minBuffers))
+	c.yieldToIndex()
 	cs.limit = max(room, cs.maxBuffers)
 	switch reserve := min(cs.maxBuffers/2, maxReserve); {
 	case len(cs.resident) > cs.maxBuffers-reserve:
-		return true, c.moveOut(cs.takeOldest())
+		id := cs.takeOldest()
+		if int(id) < room && room > cs.maxBuffers {
+			return true, c.moveOut(id)
+		}
+		c.drop(id)
+		return true, nil
 	case len(cs.sparse) > 0:
 		return true, c.reclaim(pop(&cs.sparse), true)
 	case cs.vacancies() < reserve:

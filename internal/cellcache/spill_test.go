@@ -8,7 +8,9 @@ import (
 	"math/rand/v2"
 	"os"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // spilling is a cache with four chunks of memory, whose test does the spilling.
@@ -51,10 +53,12 @@ func (c spilling) settleIfDue() {
 
 func numbered(row int) Name { return Name{Key: fmt.Sprintf("%08d", row)} }
 
+func valueOf(row int) []byte { return bytes.Repeat([]byte{byte(row)}, 100) }
+
 const numberedSize = headerSize + 8 + 100
 
 func (c spilling) set(row int, since uint64) {
-	c.Set(numbered(row), Cell{since, bytes.Repeat([]byte{byte(row)}, 100)})
+	c.Set(numbered(row), Cell{since, valueOf(row)})
 	c.settleIfDue()
 }
 
@@ -69,7 +73,7 @@ func (c spilling) count(rows int, since uint64) (hits int) {
 	c.t.Helper()
 	for row := range rows {
 		if got, hit := c.Get(numbered(row)); hit {
-			if hits++; got.Since != since || !bytes.Equal(got.Value, bytes.Repeat([]byte{byte(row)}, 100)) {
+			if hits++; got.Since != since || !bytes.Equal(got.Value, valueOf(row)) {
 				c.t.Fatalf("row %d gives %+v, want that of position %d", row, got, since)
 			}
 		}
@@ -97,35 +101,60 @@ func (c spilling) overwriteFile(contents []byte) {
 	}
 }
 
+// failure runs Spill, which is expected to fail.
+func (c spilling) failure() error {
+	ctx, cancel := context.WithTimeout(c.t.Context(), time.Minute)
+	defer cancel()
+	return c.Spill(ctx)
+}
+
 func TestFileNeverAnswersWithAnythingButTheLastSet(t *testing.T) {
-	for _, fileChunks := range []int{4, 6, maxChunks} {
+	alone := exercise(t, New(4*chunkSize), 0, 100_000, func() {})
+	for fileChunks, least := range map[int]float64{6: alone / 2, maxChunks: alone * 1.1} {
 		c := openSpilling(t)
 		c.file.maxChunks = fileChunks
 		hits := exercise(t, c.Cache, 0, 100_000, c.settleIfDue)
-		if size := len(c.fileContents()); hits < 0.05 || size == 0 || size > fileChunks*chunkSize {
-			t.Errorf("%.2f hits from a file of %d bytes; want many, from at most %d chunks", hits, size, fileChunks)
+		if size := len(c.fileContents()); hits < least || size == 0 || size > fileChunks*chunkSize {
+			t.Errorf("%.2f hits from a file of %d bytes; want %.2f, from at most %d chunks", hits, size, least, fileChunks)
 		}
 	}
 }
 
-func TestChunksMoveUnderReadersAndWriters(t *testing.T) {
+func TestReadersSeeEachFinishedSetWhileChunksMove(t *testing.T) {
+	const rows, rounds = 5000, 20
 	c := openSpilling(t)
-	ctx, stop := context.WithCancel(t.Context())
-	ended := make(chan error)
-	go func() { ended <- c.Spill(ctx) }()
-	var users sync.WaitGroup
-	for space := range Space(4) {
-		users.Go(func() {
-			if exercise(t, c.Cache, space, 50_000, func() {}) == 0 {
-				t.Error("no hits")
+	var finished [rows]atomic.Uint64
+	reading, stop := context.WithCancel(t.Context())
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	defer stop()
+	for range 2 {
+		readers.Go(func() {
+			for reading.Err() == nil {
+				row := rand.IntN(rows)
+				least := finished[row].Load()
+				if got, hit := c.Get(numbered(row)); hit && (got.Since < least || !bytes.Equal(got.Value, valueOf(row))) {
+					t.Errorf("row %d gives %+v after the Set of %d", row, got, least)
+				}
 			}
 		})
 	}
-	users.Wait()
-	stop()
+	ctx, stopSpilling := context.WithCancel(t.Context())
+	ended := make(chan error)
+	go func() { ended <- c.Spill(ctx) }()
+	// The Sets may outrun Spill, so they go on until it has had its turn.
+	for round := uint64(1); round <= rounds || len(c.fileContents()) == 0; round++ {
+		for range rows {
+			row := rand.IntN(rows)
+			c.Set(numbered(row), Cell{round, valueOf(row)})
+			finished[row].Store(round)
+		}
+	}
+	stopSpilling()
 	if err := <-ended; err != nil {
 		t.Error(err)
 	}
+	c.Close()
 }
 
 func TestFileKeepsWhatMemoryCannotInTwiceItsSize(t *testing.T) {
@@ -153,7 +182,7 @@ func TestRecordsYieldTheirMemoryToTheIndex(t *testing.T) {
 		t.Error("the file is used while there is memory")
 	}
 	c.fill(rows, 1)
-	if hits, memory := c.count(rows, 1), len(c.index.buckets)+c.chunks.buffers*chunkSize; hits < rows*98/100 || memory > maxBytes+chunkSize {
+	if hits, memory := c.count(rows, 1), memoryOf(cache); hits < rows*98/100 || memory > maxBytes+chunkSize {
 		t.Errorf("%d of %d rows are kept, in %d bytes of memory", hits, rows, memory)
 	}
 }
@@ -172,20 +201,23 @@ func TestFullFileMakesRoomForNewCells(t *testing.T) {
 }
 
 func TestFileLeavesMostOfTheDiskFree(t *testing.T) {
-	c := openSpilling(t)
-	c.file.free = func() (uint64, error) { return 40 * chunkSize, nil }
-	c.fill(20_000, 1)
-	if size := len(c.fileContents()); size == 0 || size > 10*chunkSize {
-		t.Errorf("the file has %d bytes, of %d that are free", size, 40*chunkSize)
+	for free, used := range map[int]bool{0: false, 8 * chunkSize: false, 40 * chunkSize: true} {
+		c := openSpilling(t)
+		c.file.free = func() (uint64, error) { return uint64(free), nil }
+		c.fill(20_000, 1)
+		if size := len(c.fileContents()); (size > 0) != used || size > free/diskShare || c.count(20_000, 1) == 0 {
+			t.Errorf("the file has %d bytes, of %d that are free", size, free)
+		}
 	}
 }
 
 func TestDamagedFileGivesMissesAndIsGivenUp(t *testing.T) {
 	const rows = 5000
 	for name, damage := range map[string]func(now, before []byte) []byte{
-		"zeros":       func(now, _ []byte) []byte { return make([]byte, len(now)) },
-		"ones":        func(now, _ []byte) []byte { return bytes.Repeat([]byte{0xff}, len(now)) },
-		"lost writes": func(_, before []byte) []byte { return before },
+		"zeros":         func(now, _ []byte) []byte { return make([]byte, len(now)) },
+		"ones":          func(now, _ []byte) []byte { return bytes.Repeat([]byte{0xff}, len(now)) },
+		"lost writes":   func(_, before []byte) []byte { return before },
+		"moved records": func(now, _ []byte) []byte { return now[numberedSize:] },
 		"flipped bits": func(now, _ []byte) []byte {
 			for i := headerSize + 10; i < len(now); i += 1000 {
 				now[i] ^= 1
@@ -205,15 +237,14 @@ func TestDamagedFileGivesMissesAndIsGivenUp(t *testing.T) {
 			}
 
 			for row := range rows {
-				c.Set(numbered(row), Cell{3, bytes.Repeat([]byte{byte(row)}, 100)})
+				c.Set(numbered(row), Cell{3, valueOf(row)})
 			}
-			if err := c.Spill(t.Context()); !errors.Is(err, errDamaged) {
+			if err := c.failure(); !errors.Is(err, errDamaged) {
 				t.Fatalf("Spill returns %v", err)
 			}
-			if hits := exercise(t, c.Cache, 1, 10_000, func() {}); hits == 0 {
+			if c.count(rows, 3) == 0 || exercise(t, c.Cache, 1, 10_000, func() {}) == 0 {
 				t.Error("the memory answers nothing without the file")
 			}
-			c.count(rows, 3)
 		})
 	}
 }
@@ -232,15 +263,30 @@ func TestRecordOfAnotherWriteIsRefused(t *testing.T) {
 	}
 }
 
+func TestOlderValueInTheNewersPlaceIsRefused(t *testing.T) {
+	c, name := openSpilling(t), Name{Key: "k"}
+	c.Set(name, Cell{1, []byte("old")})
+	c.Set(name, Cell{2, []byte("newer")})
+	c.fill(2000, 1)
+	if got, _ := c.Get(name); got.Since != 2 || c.chunks.at(0).state != filed {
+		t.Fatalf("got %+v; want the newer value, from the file", got)
+	}
+	older := recordAt(c.fileContents())
+	c.overwriteFile(append(bytes.Clone(older), older...))
+	if got, hit := c.Get(name); hit {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestFailedWriteLosesNothingInMemory(t *testing.T) {
 	const rows = 3 * chunkSize / numberedSize
 	c := openSpilling(t)
 	for row := range rows {
-		c.Set(numbered(row), Cell{1, bytes.Repeat([]byte{byte(row)}, 100)})
+		c.Set(numbered(row), Cell{1, valueOf(row)})
 	}
 	c.file.free = func() (uint64, error) { return 1 << 40, c.file.handle.Close() }
 	before := c.count(rows, 1)
-	if err := c.Spill(t.Context()); !errors.Is(err, os.ErrClosed) {
+	if err := c.failure(); !errors.Is(err, os.ErrClosed) {
 		t.Fatalf("Spill returns %v", err)
 	}
 	if hits := c.count(rows, 1); hits != before || hits == 0 {

@@ -1,0 +1,8 @@
+package cellcache
+
+import "golang.org/x/sys/unix"
+
+var (
+	adviceOnUse     []int
+	adviceOnRelease = []int{unix.MADV_FREE}
+)
