@@ -2,7 +2,7 @@ package main
 
 import (
 	"context"
-	"slices"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -14,7 +14,7 @@ import (
 
 const (
 	// turns is how many parts each cluster's commits are made in.
-	turns = 20
+	turns = 40
 	// fewLoops meet few conflicts, even on the fewest rows.
 	fewLoops = saturating / 8
 )
@@ -29,25 +29,38 @@ type contender struct {
 	*rig
 	// cpu is in seconds, and counts the clients' too.
 	cpu float64
+	// memory is the highest resident size of a service, in MB.
+	memory float64
 }
 
-// growth measures the cost of a commit as the rows and the log grow tenfold. A
-// shared machine's speed drifts by more than the differences sought, so the
-// clusters all stay up and take short turns. With logOnly, it leaves out those
-// with other numbers of rows, whose files crowd the page cache.
-func growth(ctx context.Context, logOnly bool) error {
-	commits := *rows / 4 // enough to span compactions
-	contenders := []*contender{
-		{scenario: "long-log", rows: *rows, earlier: 9 * commits},
-		{scenario: "short-log", rows: *rows * 10},
-		{scenario: "short-log", rows: *rows},
-		{scenario: "short-log", rows: *rows / 10},
-	}
-	contenders = slices.DeleteFunc(contenders, func(c *contender) bool { return logOnly && c.rows != *rows })
+// growLog measures the cost of a commit on a log that is ten times as long,
+// halfway through the measurement.
+func growLog(ctx context.Context) error {
+	return compare(ctx,
+		&contender{scenario: "long-log", rows: *rows, earlier: 9 * measured() / 2},
+		&contender{scenario: "short-log", rows: *rows})
+}
+
+// growRows measures it as the rows grow tenfold, twice.
+func growRows(ctx context.Context) error {
+	return compare(ctx,
+		&contender{scenario: "rows", rows: *rows * 10},
+		&contender{scenario: "rows", rows: *rows},
+		&contender{scenario: "rows", rows: *rows / 10})
+}
+
+// measured is how many commits count. The default spans two or three rounds of
+// compaction, which come in bursts.
+func measured() int { return *rows }
+
+// compare prints what a commit costs on each cluster. A shared machine's speed
+// drifts by more than the differences sought, so the clusters all stay up and take
+// short turns.
+func compare(ctx context.Context, contenders ...*contender) error {
 	for _, c := range contenders {
 		var err error
-		// The history outlasts the run, so the long log stays long.
-		if c.rig, err = newRig(ctx, false, time.Hour); err != nil {
+		// The history outlasts the run, so a long log stays long.
+		if c.rig, err = newRig(ctx, false, 24*time.Hour); err != nil {
 			return err
 		}
 		defer c.close()
@@ -58,39 +71,44 @@ func growth(ctx context.Context, logOnly bool) error {
 			return err
 		}
 	}
-	// A cluster's compactions run on through the others' turns, and count.
-	account := func(sign float64) error {
-		time.Sleep(10 * time.Second)
-		for _, c := range contenders {
-			used, err := c.usage()
-			if err != nil {
-				return err
-			}
-			c.cpu += sign * used.services
+	// A cluster's compactions run on through the others' turns, and count. Those
+	// that its loading has left to do are waited for, and do not.
+	for _, c := range contenders {
+		if err := c.awaitQuiet(); err != nil {
+			return err
 		}
-		return nil
 	}
-	if err := account(-1); err != nil {
-		return err
+	for _, c := range contenders {
+		used, err := c.usage()
+		if c.cpu = -used.services; err != nil {
+			return err
+		}
 	}
 	for range turns {
 		for _, c := range contenders {
-			if err := c.takeTurn(ctx, commits/turns); err != nil {
+			if err := c.takeTurn(ctx, measured()/turns); err != nil {
 				return err
 			}
 		}
 	}
-	if err := account(+1); err != nil {
-		return err
-	}
 	for _, c := range contenders {
-		record := load.Record{Scenario: c.scenario, System: string(txclient.Leader), Site: "C", CPU: 1e6 * c.cpu / float64(commits)}
-		record.Clients, record.Rows, record.Commits = fewLoops, c.rows, commits
-		if err := record.Print(); err != nil {
+		if err := c.report(); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// awaitQuiet waits for a second in which the services hardly use the processor.
+func (c *contender) awaitQuiet() error {
+	const quiet = 0.05
+	for before := math.Inf(-1); ; time.Sleep(time.Second) {
+		used, err := c.usage()
+		if err != nil || used.services-before < quiet {
+			return err
+		}
+		before = used.services
+	}
 }
 
 func (c *contender) takeTurn(ctx context.Context, commits int) error {
@@ -102,8 +120,22 @@ func (c *contender) takeTurn(ctx context.Context, commits int) error {
 		return err
 	}
 	after, err := c.usage()
-	c.cpu += after.clients - before.clients
+	c.cpu, c.memory = c.cpu+after.clients-before.clients, max(c.memory, before.memory, after.memory)
 	return err
+}
+
+func (c *contender) report() error {
+	if err := c.awaitQuiet(); err != nil {
+		return err
+	}
+	used, err := c.usage()
+	if err != nil {
+		return err
+	}
+	record := load.Record{Scenario: c.scenario, System: string(txclient.Leader), Site: "C", Memory: c.memory}
+	record.Clients, record.Rows, record.Commits = fewLoops, c.rows, measured()
+	record.CPU = 1e6 * (c.cpu + used.services) / float64(measured())
+	return record.Print()
 }
 
 // commit runs the workload until it has made so many commits.

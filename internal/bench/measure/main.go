@@ -71,7 +71,12 @@ func run(ctx context.Context) error {
 		}
 	}
 	if !hbase && wanted("growth", "log") {
-		return growth(ctx, !wanted("growth"))
+		if err := growLog(ctx); err != nil {
+			return err
+		}
+	}
+	if !hbase && wanted("growth", "rows") {
+		return growRows(ctx)
 	}
 	return nil
 }

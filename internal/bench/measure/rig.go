@@ -48,6 +48,8 @@ func withRig(ctx context.Context, hbase bool, history time.Duration, work func(*
 }
 
 func newRig(ctx context.Context, hbase bool, history time.Duration) (*rig, error) {
+	// The disk would still be busy with the files of the cluster before.
+	syscall.Sync()
 	r := &rig{stores: map[string]string{}, services: map[string]*exec.Cmd{}}
 	if err := r.start(ctx, hbase, history); err != nil {
 		r.close()

@@ -19,17 +19,18 @@ func options(disk vfs.FS, log logrus.FieldLogger) *pebble.Options {
 		Comparer:           comparer,
 		FormatMajorVersion: pebble.FormatValueSeparation,
 
-		CacheSize:                   72 << 20, // memtables count against it
-		MemTableSize:                24 << 20,
+		CacheSize:                   104 << 20, // memtables count against it
+		MemTableSize:                40 << 20,
 		MemTableStopWritesThreshold: 2,
 
 		BytesPerSync:          2 << 20,
-		L0CompactionThreshold: 32, // Pebble halves it: 16 overlapping tables
-		L0StopWritesThreshold: 64,
+		L0CompactionThreshold: 48, // Pebble halves it: 24 overlapping tables
+		L0StopWritesThreshold: 96,
 		LBaseMaxBytes:         512 << 20,
 		FlushDelayDeleteRange: time.Minute, // a quiet store also frees what Trim removed
 	}
 	o.Experimental.ReadSamplingMultiplier = -1
+	o.Experimental.EnableColumnarBlocks = func() bool { return false }
 	o.Experimental.SpanPolicyFunc = spanPolicy
 	for level := range o.Levels {
 		o.TargetFileSizes[level] = 32 << 20
