@@ -41,12 +41,15 @@ func growLog(ctx context.Context) error {
 		&contender{scenario: "short-log", rows: *rows})
 }
 
-// growRows measures it as the rows grow tenfold, twice.
+// growRows measures it as the rows grow tenfold, twice. Rows that were loaded in
+// order lie in level 0 until the first round of compaction rewrites them all. That
+// is a cost of loading, so the measurement starts after it.
 func growRows(ctx context.Context) error {
-	return compare(ctx,
-		&contender{scenario: "rows", rows: *rows * 10},
-		&contender{scenario: "rows", rows: *rows},
-		&contender{scenario: "rows", rows: *rows / 10})
+	var contenders []*contender
+	for _, n := range []int{*rows * 10, *rows, *rows / 10} {
+		contenders = append(contenders, &contender{scenario: "rows", rows: n, earlier: measured() / 2})
+	}
+	return compare(ctx, contenders...)
 }
 
 // measured is how many commits count. The default spans two or three rounds of
