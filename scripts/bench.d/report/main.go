@@ -56,12 +56,15 @@ func writeTable(w io.Writer, records []load.Record) {
 	fmt.Fprintln(w, "| scenario | system | clients | rows | commits/s | commit % | p50 ms | p99 ms | gap ms | CPU µs | MB | lag s |")
 	fmt.Fprintln(w, "|---|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
 	for _, r := range records {
-		clients := ""
+		clients, committed := "", 0.0
+		if r.Seconds > 0 { // only a timed run counts its aborts
+			committed = 100 * float64(r.Commits) / float64(max(r.Commits+r.Aborts, 1))
+		}
 		if r.Clients > 0 {
 			clients = fmt.Sprintf("%d at %s", r.Clients, r.Site)
 		}
 		fmt.Fprintf(w, "| %s | %s | %s | %s | %s | %s | %s | %s | %s | %s | %s | %s |\n", r.Scenario, r.System, clients,
-			number(float64(r.Rows), 0), number(r.Rate, 0), number(100*float64(r.Commits)/float64(max(r.Commits+r.Aborts, 1)), 0),
+			number(float64(r.Rows), 0), number(r.Rate, 0), number(committed, 0),
 			number(r.P50, 1), number(r.P99, 1), number(r.Gap, 0), number(r.CPU, 0), number(r.Memory, 0), number(r.Lag, 2))
 	}
 }
