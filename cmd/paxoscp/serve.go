@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -22,9 +20,6 @@ import (
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/txservice"
 )
-
-// softMemoryLimit makes the garbage collector work harder before the process grows past it.
-const softMemoryLimit = 280 << 20
 
 func serveCommand() *cli.Command {
 	return &cli.Command{
@@ -61,11 +56,9 @@ func runServe(c *cli.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(softMemoryLimit)
-	}
 	log := options.Logger.WithField("site", options.Site)
 	url := cmp.Or(c.String("store"), "pebble:"+filepath.Join(filepath.Dir(configPath(c)), "data", options.Site))
+	limitMemory(url)
 	if options.Store, err = openStore(c.Context, url, log); err != nil {
 		return unlessStopped(c, err)
 	}

@@ -19,7 +19,7 @@ func options(disk vfs.FS, log logrus.FieldLogger) *pebble.Options {
 		Comparer:           comparer,
 		FormatMajorVersion: pebble.FormatValueSeparation,
 
-		CacheSize:                   104 << 20, // memtables count against it
+		CacheSize:                   104 << 20, // memtables count against it; cmd/paxoscp allows for it
 		MemTableSize:                40 << 20,
 		MemTableStopWritesThreshold: 2,
 
