@@ -38,10 +38,10 @@ func openAdmin(c *cli.Context) (*admin.Admin, error) {
 
 // openStore opens pebble:DIR or hbase://ZK1,ZK2/NAMESPACE.
 func openStore(ctx context.Context, url string, log logrus.FieldLogger) (store.Store, error) {
-	switch scheme, _, _ := strings.Cut(url, ":"); {
-	case pebbleDir(url) != "":
-		return asStore(embedded.Open(pebbleDir(url), log))
-	case scheme == "hbase":
+	if dir := pebbleDir(url); dir != "" {
+		return asStore(embedded.Open(dir, log))
+	}
+	if scheme, _, _ := strings.Cut(url, ":"); scheme == "hbase" {
 		return asStore(hbase.Open(ctx, url, log))
 	}
 	return nil, usagef("%s is not a store: use pebble:DIR or hbase://ZK1,ZK2/NAMESPACE", printable.Brief(url))

@@ -1,5 +1,7 @@
 package cellcache
 
+import "math/bits"
+
 // nameHash is the hash of a cell's name. Of two names with one hash, only the
 // later is kept.
 type nameHash uint32
@@ -22,9 +24,7 @@ const (
 type index struct {
 	buckets  []byte
 	maxBytes int
-	// whole is the number of buckets when the last doubling had ended.
-	whole int
-	names int
+	names    int
 }
 
 // slot is a hash and a reference.
@@ -50,17 +50,21 @@ func (b bucket) with(hash nameHash) slot {
 }
 
 func newIndex(maxBytes int) index {
-	return index{buckets: make([]byte, bucketSize), maxBytes: maxBytes, whole: 1}
+	return index{buckets: make([]byte, bucketSize), maxBytes: maxBytes}
 }
 
 func (x *index) size() int { return len(x.buckets) / bucketSize }
 
+// whole is the number of buckets when the last doubling had ended.
+func (x *index) whole() int { return 1 << (bits.Len(uint(x.size())) - 1) }
+
 func (x *index) bucket(i int) bucket { return x.buckets[i*bucketSize:][:bucketSize] }
 
 func (x *index) bucketOf(hash nameHash) bucket {
-	i := int(hash & nameHash(2*x.whole-1))
+	whole := x.whole()
+	i := int(hash & nameHash(2*whole-1))
 	if i >= x.size() {
-		i -= x.whole
+		i -= whole
 	}
 	return x.bucket(i)
 }
@@ -101,22 +105,19 @@ func (x *index) remove(hash nameHash) (reference, bool) {
 }
 
 func (x *index) grow() {
-	size := x.size()
-	if len(x.buckets)+bucketSize > x.maxBytes || size == x.whole && 2*x.names <= size*slotsPerBucket {
+	size, whole := x.size(), x.whole()
+	if len(x.buckets)+bucketSize > x.maxBytes || size == whole && 2*x.names <= size*slotsPerBucket {
 		return
 	}
 	if len(x.buckets) == heapBytes {
 		x.buckets = append(newArena(x, x.maxBytes)[:0], x.buckets...)
 	}
 	x.buckets = append(x.buckets, make([]byte, bucketSize)...)
-	from, to := x.bucket(size-x.whole), x.bucket(size)
+	from, to := x.bucket(size-whole), x.bucket(size)
 	for i := range slotsPerBucket {
-		if s := from.slot(i); s.hash()&nameHash(x.whole) != 0 {
+		if s := from.slot(i); s.hash()&nameHash(whole) != 0 {
 			copy(to.slot(i), s)
 			s.set(vacant, 0)
 		}
-	}
-	if size+1 == 2*x.whole {
-		x.whole *= 2
 	}
 }
