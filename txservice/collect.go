@@ -118,7 +118,7 @@ func (g *group) keepsHorizon() bool {
 // raiseHorizon moves the horizon to the last entry that is older than keep. No
 // site is waited for: one that falls behind it takes a snapshot.
 func (g *group) raiseHorizon(ctx context.Context, keep time.Duration) error {
-	chain, cutoff := g.chain(), time.Now().Add(-keep).UnixMilli()
+	chain, cutoff := g.chain(), g.svc.peers.WallClock().Add(-keep).UnixMilli()
 	if chain.Horizon >= chain.Written {
 		return nil
 	}

@@ -2,7 +2,6 @@ package txservice
 
 import (
 	"slices"
-	"time"
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/peers"
@@ -91,7 +90,9 @@ func (t *term) push(l *link) {
 	t.flights = append(t.flights, &flight{l, paxos.NewTally(t.voters, t.lead.Ballot)})
 }
 
-func (t *term) seal(b *txlog.Batch) { t.push(newLink(b.Seal(*t.end(), time.Now().UnixMilli()))) }
+func (t *term) seal(b *txlog.Batch) {
+	t.push(newLink(b.Seal(*t.end(), t.g.svc.peers.WallClock().UnixMilli())))
+}
 
 // admit puts a transaction in the pipeline, unless it is there already or cannot
 // follow something that is. It returns the position to wait for either way: an

@@ -57,8 +57,7 @@ func ready(ctx context.Context, service *txservice.Service) error {
 	if _, err = ask(ctx, service, &wire.Request{Group: txlog.System, Begin: &wire.Begin{Confirm: true}}); err != nil {
 		return err
 	}
-	// A range, since named attributes may come from the cache.
-	_, err = ask(ctx, service, &wire.Request{Group: txlog.System, Read: &wire.Read{OrLater: true, Rows: 1}})
+	_, err = ask(ctx, service, wire.NewProbe())
 	return err
 }
 

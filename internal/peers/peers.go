@@ -40,6 +40,7 @@ type Peers struct {
 	self    Service
 	local   Local
 	timeout time.Duration
+	skew    time.Duration
 }
 
 type networkKey struct{}
@@ -48,6 +49,14 @@ type networkKey struct{}
 // context use a simulated network.
 func WithNetwork(ctx context.Context, network transport.Network) context.Context {
 	return context.WithValue(ctx, networkKey{}, network)
+}
+
+type skewKey struct{}
+
+// WithClockSkew makes clients and services that are opened under the returned
+// context read a wall clock that is wrong by so much.
+func WithClockSkew(ctx context.Context, skew time.Duration) context.Context {
+	return context.WithValue(ctx, skewKey{}, skew)
 }
 
 // Open binds a socket.
@@ -61,6 +70,7 @@ func Open(ctx context.Context, o Options) (*Peers, error) {
 		return nil, err
 	}
 	p := &Peers{Endpoint: endpoint, self: o.Self, local: o.Local, timeout: o.Cluster.Timeout}
+	p.skew, _ = ctx.Value(skewKey{}).(time.Duration)
 	p.configure(o.Cluster.Sites)
 	return p, nil
 }
@@ -77,6 +87,9 @@ func (p *Peers) Home() string { return p.self.Site }
 
 // Timeout returns the silence after which a peer counts as lost.
 func (p *Peers) Timeout() time.Duration { return p.timeout }
+
+// WallClock returns this process's time of day, as entries carry it.
+func (p *Peers) WallClock() time.Time { return time.Now().Add(p.skew) }
 
 // At returns the service of a site that requests go to for now.
 func (p *Peers) At(site string) Service {

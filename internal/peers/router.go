@@ -129,7 +129,7 @@ func (r *Router) probe() {
 			}
 			f.probing = true
 			go func() {
-				_, err := r.peers.Call(r.life, service, &wire.Request{Read: &wire.Read{OrLater: true, Rows: 1}})
+				_, err := r.peers.Call(r.life, service, wire.NewProbe())
 				r.update(func() {
 					if f.at, f.probing = time.Now(), false; err == nil {
 						delete(r.failed, service)

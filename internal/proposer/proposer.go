@@ -147,7 +147,7 @@ func (a *attempt) fullPath(ctx context.Context) ([]txlog.Value, error) {
 // own returns the value to propose where the choice is free.
 func (a *attempt) own(voted []txlog.Value) txlog.Value {
 	home, _ := a.chain.Members.Find(a.Peers.Home())
-	entry := txlog.Entry{Prev: a.chain.Digest, Granter: home.Voter, Time: time.Now().UnixMilli()}
+	entry := txlog.Entry{Prev: a.chain.Digest, Granter: home.Voter, Time: a.Peers.WallClock().UnixMilli()}
 	if a.Tx != nil {
 		a.Sent = true
 		entry.Txs = txlog.Combine(a.chain, a.Tx, voted)

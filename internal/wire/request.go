@@ -33,6 +33,13 @@ type Request struct {
 	Aborted bool
 }
 
+// NewProbe returns a request that a service passes only if it serves clients,
+// and its store takes both a write and a read. It is a scan, since named
+// attributes may come from the cache.
+func NewProbe() *Request {
+	return &Request{Group: txlog.System, Read: &Read{OrLater: true, Rows: 1, Probe: true}}
+}
+
 // Fields implements [codec.Message].
 func (r *Request) Fields(c *codec.Coder) {
 	codec.Bytes(c, 1, &r.Group)

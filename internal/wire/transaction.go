@@ -35,6 +35,8 @@ type Read struct {
 	Rows int
 	// Hold asks the site to put off collection, for the sake of a long copy.
 	Hold bool
+	// Probe asks the service to fail unless its store also takes a write now.
+	Probe bool
 }
 
 // Fields implements [codec.Message].
@@ -46,6 +48,7 @@ func (r *Read) Fields(c *codec.Coder) {
 	codec.Bytes(c, 5, &r.To)
 	codec.Int(c, 6, &r.Rows)
 	codec.Bool(c, 7, &r.Hold)
+	codec.Bool(c, 8, &r.Probe)
 }
 
 // Page is part of the answer to a [Read]. It may be empty and not the last.

@@ -10,6 +10,14 @@
 // and package storetest holds the suite that every implementation passes.
 package store
 
+import "errors"
+
+// ErrDamaged is wrapped by the error of a store that has lost or changed
+// something that it had acknowledged. A store returns it, when it opens or from
+// any call, in place of an answer that could be wrong. It never stands for a
+// fault that may pass: the site stops, and has to be rebuilt on an empty store.
+var ErrDamaged = errors.New("the store is damaged")
+
 // Store holds one site's data. It is safe for concurrent use, and every call
 // returns promptly once its context ends. Callers do not modify a slice after
 // passing it in or getting it back.
