@@ -18,7 +18,9 @@ import (
 	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/remedy"
 	"github.com/paxoscp/paxoscp/txservice"
+	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 func serveCommand() *cli.Command {
@@ -60,7 +62,7 @@ func runServe(c *cli.Context) (err error) {
 	url := cmp.Or(c.String("store"), "pebble:"+filepath.Join(filepath.Dir(configPath(c)), "data", options.Site))
 	limitMemory(url)
 	if options.Store, err = openStore(c.Context, url, log); err != nil {
-		return unlessStopped(c, err)
+		return unlessStopped(c, explainDamage(options, err))
 	}
 	defer func() { err = errors.Join(err, options.Store.Close()) }()
 	if options.CacheDir = c.String("cache-dir"); !c.IsSet("cache-dir") {
@@ -130,6 +132,14 @@ func serviceOptions(c *cli.Context) (o txservice.Options, err error) {
 func unlessStopped(c *cli.Context, err error) error {
 	if c.Err() != nil {
 		return nil
+	}
+	return err
+}
+
+// explainDamage adds the remedy to the error of a store that is too damaged to open.
+func explainDamage(o txservice.Options, err error) error {
+	if errors.Is(err, store.ErrDamaged) {
+		return remedy.ForDamage(err, o.Site, len(o.Cluster.Sites))
 	}
 	return err
 }
