@@ -162,7 +162,7 @@ func (a *acceptor) load(ctx context.Context) error {
 	case record.Revision > a.revision:
 		state := new(paxos.Acceptor)
 		if err := codec.Unmarshal(record.Head, state); err != nil {
-			return fmt.Errorf("the acceptor state of group %q is damaged: %w", string(a.g.name), err)
+			return s.halt(damagef("the votes of group %q cannot be decoded", string(a.g.name)))
 		}
 		a.state, a.head, a.revision = state, record.Head, record.Revision
 	}

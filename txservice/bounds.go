@@ -62,7 +62,7 @@ func (g *group) loadBounds(ctx context.Context) (*bounds, error) {
 	}
 	b := &bounds{revision: record.Revision}
 	if err := codec.Unmarshal(record.Head, b); err != nil {
-		return nil, fmt.Errorf("the read bounds of group %q are damaged: %w", string(g.name), err)
+		return nil, g.svc.halt(damagef("the read bounds of group %q cannot be decoded", string(g.name)))
 	}
 	g.keepBounds(b)
 	return b, nil

@@ -148,7 +148,7 @@ func (p *gossip) hello(req *wire.Hello, reply *wire.Reply) {
 		p.moved(*req.Since, reply)
 		return
 	}
-	reply.Site.Problem, reply.Site.WAN = s.site.problem(), describeWAN(config.WAN)
+	reply.Site.Problem, reply.Site.WAN = cmp.Or(s.site.problem(), s.sickness()), describeWAN(config.WAN)
 	for _, site := range s.neighbours() {
 		if site != s.self.Site {
 			reply.Site.Peers = append(reply.Site.Peers, wire.Peer{Site: site, RTT: s.peers.Distance(site), Lost: s.peers.Down(site)})

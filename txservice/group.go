@@ -63,6 +63,9 @@ func openGroup(ctx context.Context, s *Service, name txlog.Group, first func() (
 	if err != nil {
 		return nil, err
 	}
+	if err := g.audit(ctx, state.Floor); err != nil {
+		return nil, err
+	}
 	g.tip, g.applied = state.Floor, state.Floor
 	g.meet()
 	g.noteAcceptor(state)

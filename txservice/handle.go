@@ -123,7 +123,7 @@ func isTransaction(req *wire.Request) bool {
 }
 
 // admit waits for the cluster to form, and sends the clients of a site that is
-// not part of it elsewhere.
+// sick, or not part of it, elsewhere.
 func (s *Service) admit(ctx context.Context, req *wire.Request) error {
 	if s.groups.members.Load() == nil {
 		select {
@@ -137,6 +137,12 @@ func (s *Service) admit(ctx context.Context, req *wire.Request) error {
 	}
 	if err := txlog.CheckSize("group name", len(req.Group), txlog.MaxGroup); err != nil {
 		return wire.Errorf(wire.Invalid, "%v", err)
+	}
+	if req.Read != nil && req.Read.Probe {
+		return s.health.Check(ctx)
+	}
+	if isTransaction(req) {
+		return s.health.Aside()
 	}
 	return nil
 }

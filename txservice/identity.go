@@ -2,9 +2,9 @@ package txservice
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync/atomic"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
@@ -33,6 +33,8 @@ type identity struct {
 	// Age rises as the site votes, and Seen holds the highest of each peer.
 	Age  uint64
 	Seen []wire.Age
+	// Damage, if not empty, is why the store must not be used again.
+	Damage string
 }
 
 func (id *identity) Fields(c *codec.Coder) {
@@ -43,6 +45,7 @@ func (id *identity) Fields(c *codec.Coder) {
 	codec.Bool(c, 5, &id.Formed)
 	codec.Uint(c, 6, &id.Age)
 	codec.List(c, 7, &id.Seen)
+	codec.Bytes(c, 8, &id.Damage)
 }
 
 func newIncarnation() txlog.Incarnation { return txlog.Incarnation(rand.Uint64() | 1) }
@@ -64,7 +67,7 @@ func loadIdentity(ctx context.Context, records store.Records) (*identity, error)
 	id := &identity{revision: record.Revision}
 	// A later format is named as such, even if the rest does not decode.
 	if err := codec.Unmarshal(record.Head, id); err != nil && id.Format <= format {
-		return nil, fmt.Errorf("the store's identity is damaged: %w", err)
+		return nil, damagef("its identity cannot be decoded")
 	}
 	return id, nil
 }
@@ -80,8 +83,8 @@ func (r *identityRecord) open(ctx context.Context, s *Service) error {
 			return err
 		case id.revision == 0:
 			id = &identity{Format: format, Cluster: clusterID, Voter: txlog.Voter{Site: s.self.Site, Incarnation: newIncarnation()}}
-			if _, err := s.store.Swap(ctx, identityKey, 0, store.Change{Head: codec.Marshal(id)}); err != nil {
-				return fmt.Errorf("writing the store's identity: %w", err)
+			if err := createIdentity(ctx, s.store, id); err != nil {
+				return err
 			}
 			continue
 		case id.Format != format:
@@ -92,13 +95,48 @@ func (r *identityRecord) open(ctx context.Context, s *Service) error {
 		case id.Voter.Site != s.self.Site:
 			return fmt.Errorf("%w: the store belongs to site %q, not %q: serve that site, or use another store",
 				cluster.ErrInvalid, id.Voter.Site, s.self.Site)
+		case id.Damage != "":
+			return damagef("%s", id.Damage)
 		}
 		r.current.Store(id)
 		return nil
 	}
 }
 
-var errStoreReplaced = errors.New("the store was emptied or replaced while the service ran: start the service again")
+// createIdentity gives an empty store its identity, unless another service is first.
+func createIdentity(ctx context.Context, s store.Store, id *identity) error {
+	used, err := hasRows(ctx, s, store.Window{At: lastPosition})
+	if err != nil {
+		return err
+	}
+	if used {
+		if other, err := loadIdentity(ctx, s); err != nil || other.revision > 0 {
+			return err
+		}
+		return damagef("it has data, but its records are gone")
+	}
+	if _, err := s.Swap(ctx, identityKey, 0, store.Change{Head: codec.Marshal(id)}); err != nil {
+		return fmt.Errorf("writing the store's identity: %w", err)
+	}
+	return nil
+}
+
+// condemn marks the store as damaged, unless it is already another. The new
+// incarnation stops the site's other services, and keeps a release that does not
+// know the mark from voting.
+func (r *identityRecord) condemn(ctx context.Context, damage error) error {
+	for {
+		id, err := loadIdentity(ctx, r.svc.store)
+		if err != nil || id.Voter != r.current.Load().Voter {
+			return err
+		}
+		id.Voter.Incarnation = newIncarnation()
+		id.Damage = strings.TrimPrefix(damage.Error(), store.ErrDamaged.Error()+": ")
+		if swapped, err := r.svc.store.Swap(ctx, identityKey, id.revision, store.Change{Head: codec.Marshal(id)}); swapped || err != nil {
+			return err
+		}
+	}
+}
 
 // update reads the identity again and stores what change makes of it, if change
 // returns true. It halts a service whose store is no longer the one it knew.
@@ -114,6 +152,9 @@ func (r *identityRecord) update(ctx context.Context, change func(*identity) bool
 		id, err := loadIdentity(ctx, r.svc.store)
 		if err != nil {
 			return err
+		}
+		if id.Damage != "" {
+			return r.svc.halt(damagef("%s", id.Damage))
 		}
 		if id.revision < known.revision || id.Voter != known.Voter {
 			return r.svc.halt(errStoreReplaced)

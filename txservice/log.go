@@ -2,9 +2,8 @@ package txservice
 
 import (
 	"context"
-	"fmt"
+	"errors"
 
-	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/store"
@@ -38,27 +37,15 @@ func (g *group) entries(ctx context.Context, p txlog.Position, maxBytes int) ([]
 	if entries := g.recentEntries(p, maxBytes); len(entries) > 0 {
 		return entries, nil
 	}
-	stored, err := g.svc.store.Entries(ctx, store.Group(g.name), store.Position(p), store.Position(g.appliedChain().Position), maxBytes)
-	if err != nil {
-		return nil, fmt.Errorf("store: %w", err)
-	}
-	if len(stored) == 0 {
-		b, err := g.loadBounds(ctx)
-		if err != nil {
-			return nil, err
+	var entries []txlog.Logged
+	err := g.lookTwice(ctx, func(b *bounds) (err error) {
+		entries, err = g.storedEntries(ctx, p, g.appliedChain().Position, maxBytes)
+		if errors.Is(err, store.ErrDamaged) && p <= b.Collected {
+			return g.tooOld(p - 1)
 		}
-		if p <= b.Collected {
-			return nil, g.tooOld(p - 1)
-		}
-		return nil, fmt.Errorf("the store lacks position %d of group %q", p, string(g.name))
-	}
-	entries := make([]txlog.Logged, len(stored))
-	for i, b := range stored {
-		if err := codec.Unmarshal(b, &entries[i]); err != nil {
-			return nil, fmt.Errorf("position %d of group %q is damaged: %w", p+txlog.Position(i), string(g.name), err)
-		}
-	}
-	return entries, nil
+		return err
+	})
+	return entries, err
 }
 
 func (g *group) serveLog(ctx context.Context, req *wire.Log, reply *wire.Reply) (err error) {

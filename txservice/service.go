@@ -19,6 +19,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/proposer"
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/txservice/internal/health"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
@@ -55,6 +56,7 @@ type Service struct {
 	self    peers.Service
 	config  atomic.Pointer[Config]
 	store   store.Store
+	health  *health.Monitor
 	shared  bool
 	peers   *peers.Peers
 	log     logrus.FieldLogger
@@ -85,8 +87,8 @@ type Service struct {
 var errClosed = errors.New("the service was closed")
 
 // Start binds the site's address and serves until [Service.Close]. It refuses a
-// store that belongs to another cluster or site. It does not wait for the other
-// sites; see [Service.Ready].
+// store that is damaged, or belongs to another cluster or site. It does not wait
+// for the other sites; see [Service.Ready].
 func Start(ctx context.Context, o Options) (*Service, error) {
 	config, err := o.Cluster.Check()
 	if err != nil {
@@ -108,18 +110,23 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 		o.Logger = &logrus.Logger{Out: io.Discard, Level: logrus.PanicLevel}
 	}
 	s := &Service{
-		self: peers.Service{Site: home.Name, Addr: address}, store: o.Store, shared: o.Store.Shared(),
+		self: peers.Service{Site: home.Name, Addr: address}, shared: o.Store.Shared(),
 		log: o.Logger.WithField("site", home.Name), timeout: config.Timeout, opened: make(chan struct{}),
 	}
 	s.config.Store(&config)
 	if s.cells, err = openCache(o); err != nil {
 		return nil, err
 	}
+	s.life, s.stop = context.WithCancelCause(context.WithoutCancel(ctx))
+	s.watchStore(o.Store)
 	if s.site, err = openSite(ctx, s); err != nil {
+		if errors.Is(err, store.ErrDamaged) {
+			err = s.halt(err)
+		}
+		s.stop(err)
 		s.cells.Close()
 		return nil, err
 	}
-	s.life, s.stop = context.WithCancelCause(context.WithoutCancel(ctx))
 	s.quick.init(s.life, s.timeout)
 	s.patient.init(s.life, 2*s.timeout)
 	s.groups.init(s)
@@ -138,6 +145,7 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	s.tasks.spawn(s.maintain)
 	s.tasks.spawn(s.join)
 	s.tasks.spawn(s.spillCache)
+	s.tasks.spawn(func() { s.health.Run(s.life) })
 	return s, nil
 }
 
@@ -149,7 +157,8 @@ func (s *Service) Site() string { return s.self.Site }
 func (s *Service) Ready() <-chan struct{} { return s.groups.ready }
 
 // Done returns a channel that is closed when the service stops: by Close, or by
-// itself because its store was emptied or replaced while it ran.
+// itself because its store is damaged. Close then returns a [store.ErrDamaged]
+// that says how to mend the site.
 func (s *Service) Done() <-chan struct{} { return s.life.Done() }
 
 // Reload takes up a changed cluster file's addresses, keys, history and
@@ -190,15 +199,6 @@ func (s *Service) Close() error {
 		return err
 	}
 	return nil
-}
-
-// halt stops a service that can no longer answer safely.
-func (s *Service) halt(err error) error {
-	if s.life.Err() == nil {
-		s.log.WithError(err).Error("stopping")
-	}
-	s.stop(err)
-	return err
 }
 
 // maintain does whatever nobody asks for. It sends nothing for an idle group.

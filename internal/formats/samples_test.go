@@ -77,6 +77,9 @@ var samples1 = []sample{
 	{"request/change-sites", &wire.Request{ChangeSites: &wire.ChangeSites{To: &wire.Sites{Members: second, Changing: true}, Alone: true}}},
 	{"request/migrate", &wire.Request{Group: "bank", Migrate: &wire.Migrate{Epoch: 2, Alone: true}}},
 	{"request/aborted", &wire.Request{Aborted: true}},
+	{"request/probe", wire.NewProbe()},
+	{"request/accept-adopted", &wire.Request{Group: "bank", Accept: &wire.Accept{Epoch: 2, Lead: lead, Position: 42, Value: value, Adopted: true}}},
+	{"request/hello-members", &wire.Request{Hello: &wire.Hello{Since: &cursor, Members: second}}},
 
 	{"reply/unavailable", failure(wire.Unavailable)},
 	{"reply/overloaded", failure(wire.Overloaded)},
@@ -100,6 +103,7 @@ var samples1 = []sample{
 	{"reply/stranger", refusal(paxos.Stranger)},
 	{"reply/entries", &wire.Reply{Entries: []txlog.Logged{logged, {Value: value, Void: true}}}},
 	{"reply/standing", &wire.Reply{Standing: &wire.Standing{Voter: voter, Highest: 43, Floor: 40, Collected: 7, Decided: 41}}},
+	{"reply/standing-leader", &wire.Reply{Standing: &wire.Standing{Voter: voter, Leader: &lead}}},
 	{"reply/site", &wire.Reply{Site: &wire.Site{
 		Voter: voter, Roster: first, Formed: true, Members: second, Problem: "why", Ages: []wire.Age{{Voter: voter, Count: 12}},
 		Cursor: cursor, More: true, Peers: []wire.Peer{{Site: "b", RTT: 90 * time.Millisecond, Lost: true}},

@@ -41,6 +41,9 @@ type Accept struct {
 	// Chosen says that each value proposed at this ballot up to this position
 	// was chosen.
 	Chosen txlog.Position
+	// Adopted marks a value that may have been chosen already. It is voted for
+	// even if it is malformed, since the position can take no other.
+	Adopted bool
 }
 
 // Notice reports whether the message only brings Chosen, and asks for no vote.
@@ -53,6 +56,7 @@ func (a *Accept) Fields(c *codec.Coder) {
 	codec.Uint(c, 3, &a.Position)
 	codec.Struct(c, 4, &a.Value)
 	codec.Uint(c, 5, &a.Chosen)
+	codec.Bool(c, 6, &a.Adopted)
 }
 
 // Learn is the paper's APPLY: it names the value chosen at a position.
@@ -123,6 +127,8 @@ type Standing struct {
 	Collected txlog.Position
 	// Decided is the prefix that the answering service can send.
 	Decided txlog.Position
+	// Leader is set if the service has just heard that leader propose.
+	Leader *paxos.Lead
 }
 
 // Fields implements [codec.Message].
@@ -132,4 +138,5 @@ func (s *Standing) Fields(c *codec.Coder) {
 	codec.Uint(c, 3, &s.Floor)
 	codec.Uint(c, 4, &s.Collected)
 	codec.Uint(c, 5, &s.Decided)
+	codec.Optional(c, 6, &s.Leader)
 }

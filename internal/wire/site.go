@@ -13,10 +13,16 @@ type Hello struct {
 	// Since, if set, also asks for the Groups that moved since an earlier
 	// reply. The zero Cursor means all.
 	Since *Cursor
+	// Members are the cluster's sites as the sender knows them. A site that was
+	// away may know none of the present ones.
+	Members txlog.Membership
 }
 
 // Fields implements [codec.Message].
-func (h *Hello) Fields(c *codec.Coder) { codec.Optional(c, 1, &h.Since) }
+func (h *Hello) Fields(c *codec.Coder) {
+	codec.Optional(c, 1, &h.Since)
+	codec.Struct(c, 2, &h.Members)
+}
 
 // Cursor is a place in the order in which one process saw its groups move.
 type Cursor struct {
@@ -39,7 +45,8 @@ type Site struct {
 	Formed bool
 	// Members are the cluster's sites as the site knows them.
 	Members txlog.Membership
-	// Problem says why the site does not vote. It is empty if it does.
+	// Problem says why the site does not vote, or its store cannot. It is empty
+	// if all is well.
 	Problem string
 	// Ages holds the site's own age and the highest it has seen of each peer.
 	Ages []Age

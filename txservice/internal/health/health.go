@@ -1,0 +1,210 @@
+// Package health finds out whether a site's store can be relied on right now.
+//
+// A store that is down is easy to notice. One that hangs or crawls is not, since
+// each of its callers only gives up in its own time. So a [Monitor] probes the
+// store with a small write and a read for as long as it is in use, and keeps the
+// verdict for all to see. An idle store is left alone.
+//
+// The verdict is only a hint. No safety rests on it: a site that is wrongly
+// taken for sick still votes, and merely sends its clients elsewhere.
+package health
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+)
+
+const (
+	// failuresToFall is how many probes in a row must fail quickly. A single
+	// slow one is enough.
+	failuresToFall = 2
+	// passesToRecover is how many probes in a row a sick store must pass.
+	passesToRecover = 4
+)
+
+// Options says what a [Monitor] watches.
+type Options struct {
+	// Probe writes to the store and reads from it.
+	Probe func(context.Context) error
+	// Spare reports whether the other sites can do without this one just now.
+	Spare func(context.Context) bool
+	// Timeout is the cluster's. A probe may take half of it.
+	Timeout time.Duration
+	Logger  logrus.FieldLogger
+}
+
+// Trouble describes a store that is sick.
+type Trouble struct {
+	Cause error
+	Since time.Time
+	// Aside is set while the other sites are a healthy majority. If they are not,
+	// clients would gain nothing by going there.
+	Aside bool
+}
+
+// Monitor keeps the verdict on one store. It is safe for concurrent use.
+type Monitor struct {
+	options Options
+	used    atomic.Bool
+	asked   chan struct{}
+	trouble atomic.Pointer[Trouble]
+
+	mu sync.Mutex
+	// next is the probe that has not started yet.
+	next *probe
+	// sickAt is when the store last failed a probe while it was sick.
+	sickAt time.Time
+}
+
+// probe is a result that several callers wait for.
+type probe struct {
+	done chan struct{}
+	err  error
+}
+
+// NewMonitor returns a monitor that does nothing until it is run.
+func NewMonitor(o Options) *Monitor {
+	return &Monitor{options: o, asked: make(chan struct{}, 1), next: &probe{done: make(chan struct{})}}
+}
+
+// Trouble returns nil while the store is healthy.
+func (m *Monitor) Trouble() *Trouble { return m.trouble.Load() }
+
+// Aside returns the cause if the site should leave its work to the others.
+func (m *Monitor) Aside() error {
+	if t := m.trouble.Load(); t != nil && t.Aside {
+		return t.Cause
+	}
+	return nil
+}
+
+// SickWithin reports whether the store has been sick in the last span of time.
+func (m *Monitor) SickWithin(span time.Duration) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.trouble.Load() != nil || time.Since(m.sickAt) < span
+}
+
+// Check fails unless the store passes a probe that starts after the call.
+// Concurrent callers share one.
+func (m *Monitor) Check(ctx context.Context) error {
+	if t := m.trouble.Load(); t != nil {
+		return t.Cause
+	}
+	m.mu.Lock()
+	p := m.next
+	m.mu.Unlock()
+	select {
+	case m.asked <- struct{}{}:
+	default:
+	}
+	select {
+	case <-p.done:
+		return p.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// noteUse has the store probed at the next tick.
+func (m *Monitor) noteUse() {
+	if !m.used.Load() {
+		m.used.Store(true)
+	}
+}
+
+// Run probes the store until the context ends.
+func (m *Monitor) Run(ctx context.Context) {
+	tick := time.NewTicker(m.options.Timeout / 4)
+	defer tick.Stop()
+	var running sync.WaitGroup
+	defer running.Wait()
+	// A call that ignores its context keeps its token, so they cannot pile up.
+	token := make(chan struct{}, 1)
+	for failures, passes := 0, 0; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-m.asked:
+		case <-tick.C:
+			if !m.used.Swap(false) && failures == 0 && m.Trouble() == nil {
+				continue
+			}
+		}
+		slow, err := m.probeOnce(ctx, token, &running)
+		switch {
+		case ctx.Err() != nil:
+		case err == nil:
+			failures = 0
+			if passes++; passes >= passesToRecover {
+				m.recover()
+			}
+		default:
+			passes = 0
+			if failures++; slow || failures >= failuresToFall {
+				m.fall(ctx, err)
+			}
+		}
+	}
+}
+
+// probeOnce runs the next probe, for at most half a timeout.
+func (m *Monitor) probeOnce(life context.Context, token chan struct{}, running *sync.WaitGroup) (slow bool, err error) {
+	m.mu.Lock()
+	p := m.next
+	m.next = &probe{done: make(chan struct{})}
+	m.mu.Unlock()
+	defer close(p.done)
+
+	limit := m.options.Timeout / 2
+	ctx, cancel := context.WithTimeout(life, limit)
+	defer cancel()
+	result := make(chan error, 1)
+	select {
+	case token <- struct{}{}:
+		running.Go(func() {
+			err := m.options.Probe(ctx)
+			<-token
+			result <- err
+		})
+	case <-ctx.Done():
+	}
+	select {
+	case err = <-result:
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	switch slow = err != nil && ctx.Err() != nil; {
+	case slow:
+		p.err = fmt.Errorf("its store takes over %v for a small write and read", limit)
+	case err != nil:
+		p.err = fmt.Errorf("its store fails: %w", err)
+	}
+	return slow, p.err
+}
+
+func (m *Monitor) fall(ctx context.Context, cause error) {
+	now := Trouble{Cause: cause, Since: time.Now()}
+	if old := m.trouble.Load(); old != nil {
+		now.Since, now.Aside = old.Since, old.Aside
+	} else {
+		m.options.Logger.WithError(cause).Warn("the site is sick; while the other sites are a healthy majority, its clients go there")
+	}
+	m.mu.Lock()
+	m.sickAt = time.Now()
+	m.mu.Unlock()
+	// The verdict comes first, for the sake of other sites that ask the same now.
+	m.trouble.Store(&now)
+	m.trouble.Store(&Trouble{Cause: cause, Since: now.Since, Aside: m.options.Spare(ctx)})
+}
+
+func (m *Monitor) recover() {
+	if old := m.trouble.Swap(nil); old != nil {
+		m.options.Logger.Infof("the store is healthy again, after %v", time.Since(old.Since).Round(time.Second))
+	}
+}
