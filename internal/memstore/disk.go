@@ -1,6 +1,6 @@
 // Package memstore is an in-memory store for tests and simulation. It can be
-// made to behave as badly as the store contract allows, and starts no
-// goroutines, so it runs under testing/synctest.
+// made to behave as badly as the store contract allows, or be damaged. It starts
+// no goroutines, so it runs under testing/synctest.
 package memstore
 
 import (
@@ -32,6 +32,10 @@ type Disk struct {
 	rand   *rand.Rand
 	late   []lateWrite
 	hook   func(Op) error
+
+	damaged        Part // empty while the disk is whole
+	damageReported bool
+	observer       Observer
 }
 
 type record struct {
@@ -109,7 +113,7 @@ func (d *Disk) crash() {
 }
 
 // Clone returns a copy of what can be read now, as a backup would hold it. The
-// copy has no handles, faults or hook.
+// copy has no handles, faults, damage, hook or observer.
 func (d *Disk) Clone() *Disk {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -158,6 +162,9 @@ func (d *Disk) swap(key store.RecordKey, expect store.Revision, change store.Cha
 	}
 	d.records[key] = next
 	d.unsynced = nil
+	if d.observer != nil {
+		d.observer.Swapped(key, change.Head)
+	}
 	if d.ackBeforeSync {
 		d.undoSwaps = append(d.undoSwaps, func() { d.records[key] = old })
 		d.undoSwaps = d.undoSwaps[max(0, len(d.undoSwaps)-volatileSwaps):]

@@ -85,6 +85,8 @@ type Op struct {
 	Kind   OpKind
 	Group  store.Group     // of a call on the log or the data
 	Record store.RecordKey // of Load, LoadSlot and Swap
+	Items  int             // the entries of an Append, or the versions of a Write
+	Via    store.Store     // the handle that was called
 	Done   <-chan struct{} // of the call's context, for a hook that blocks
 }
 

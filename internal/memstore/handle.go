@@ -43,7 +43,7 @@ func (h *handle) call(ctx context.Context, op Op, body func(*Disk) error) error 
 
 	var verdict error
 	if hook != nil {
-		op.Done = ctx.Done()
+		op.Via, op.Done = h, ctx.Done()
 		verdict = hook(op)
 	}
 	crash := errors.Is(verdict, ErrCrashAfter)
@@ -58,6 +58,9 @@ func (h *handle) call(ctx context.Context, op Op, body func(*Disk) error) error 
 	if err = h.unusable; err == nil {
 		d.landLateWrites()
 		if err = ErrInjected; !d.chance(d.faults.Error) {
+			err = d.checkWhole(op.Kind)
+		}
+		if err == nil {
 			err = body(d)
 		}
 		if crash {
@@ -115,9 +118,13 @@ func (h *handle) Swap(ctx context.Context, key store.RecordKey, expect store.Rev
 }
 
 func (h *handle) Append(ctx context.Context, group store.Group, first store.Position, entries [][]byte) error {
-	return h.call(ctx, Op{Kind: Append, Group: group}, func(d *Disk) error {
+	return h.call(ctx, Op{Kind: Append, Group: group, Items: len(entries)}, func(d *Disk) error {
 		return d.write(len(entries), func(i int) {
-			d.apply(d.entryEffect(group, first+store.Position(i), entries[i], true))
+			at := first + store.Position(i)
+			d.apply(d.entryEffect(group, at, entries[i], true))
+			if d.observer != nil {
+				d.observer.Appended(group, at, entries[i])
+			}
 		})
 	})
 }
@@ -150,7 +157,7 @@ func (h *handle) Trim(ctx context.Context, group store.Group, through store.Posi
 }
 
 func (h *handle) Write(ctx context.Context, group store.Group, versions []store.Version) error {
-	return h.call(ctx, Op{Kind: Write, Group: group}, func(d *Disk) error {
+	return h.call(ctx, Op{Kind: Write, Group: group, Items: len(versions)}, func(d *Disk) error {
 		return d.write(len(versions), func(i int) { d.apply(d.versionEffect(group, versions[i], true)) })
 	})
 }

@@ -1,6 +1,7 @@
 package memstore_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"testing"
@@ -155,6 +156,54 @@ func TestLateSwapsStayConditional(t *testing.T) {
 		time.Sleep(time.Second)
 		if got := state(t, s); got != "1" {
 			t.Fatal(got)
+		}
+	})
+}
+
+func TestDamageIsReportedByReadsOfThatPart(t *testing.T) {
+	disk := memstore.New(false)
+	s := disk.Open()
+	disk.Damage(memstore.Data)
+	must(t, write(t, s, "a"))
+	_, err := swap(t, s, 0)
+	must(t, err)
+	if disk.DamageReported() {
+		t.Fatal("damage was reported before anything read the data")
+	}
+	if _, err := s.Get(t.Context(), "g", store.Window{At: 1}, "a", []string{""}); !errors.Is(err, store.ErrDamaged) || !disk.DamageReported() {
+		t.Fatalf("a read of damaged data gave %v", err)
+	}
+}
+
+func TestLossIsSilentAndSparesTheOtherParts(t *testing.T) {
+	for part, want := range map[memstore.Part]string{memstore.Records: "0a 1", memstore.Log: "1a 0", memstore.Data: "1 1"} {
+		disk := memstore.New(false)
+		s := disk.Open()
+		must(t, write(t, s, "a"))
+		must(t, s.Append(t.Context(), "g", 1, [][]byte{{1}}))
+		_, err := swap(t, s, 0)
+		must(t, err)
+		disk.Lose(part)
+		s = disk.Open()
+		entries, err := s.Entries(t.Context(), "g", 1, 1, 1)
+		must(t, err)
+		if got := fmt.Sprint(state(t, s), " ", len(entries)); got != want {
+			t.Errorf("without its %s the disk holds %q, want %q", part, got, want)
+		}
+	}
+}
+
+func TestThrottleFailsOnlyBatchesThatOutlastTheirDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := memstore.New(false)
+		disk.Intercept(memstore.Throttle(time.Second))
+		s := disk.Open()
+		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+		defer cancel()
+		must(t, s.Write(ctx, "g", []store.Version{{Position: 1, Key: "a"}}))
+		err := s.Write(ctx, "g", []store.Version{{Position: 1, Key: "b"}, {Position: 1, Key: "c"}, {Position: 1, Key: "d"}})
+		if got := state(t, s); err == nil || got != "0a" {
+			t.Fatalf("the large batch gave %v and left %q", err, got)
 		}
 	})
 }
