@@ -37,7 +37,10 @@ func (v *viaPaxos) commit(ctx context.Context, s *submission) (txlog.Verdict, er
 
 func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, error) {
 	c, chain, watch := s.client, *s.chain, txlog.NewWatch(s.tx)
-	p := proposer.Proposer{Peers: c.peers, Life: c.life, Announcements: &v.announcing, Group: s.group, Tx: s.tx, Combine: v.combine}
+	p := proposer.Proposer{
+		Peers: c.peers, Health: c.router.Health(), Life: c.life, Announcements: &v.announcing,
+		Group: s.group, Tx: s.tx, Combine: v.combine,
+	}
 	pause := c.retryPause()
 	for {
 		chosen, err := p.Decide(ctx, chain)

@@ -20,11 +20,15 @@ import (
 // rig is a client in site b, and services whose replies a test dictates.
 type rig struct {
 	*Router
-	t *testing.T
+	t       *testing.T
+	network *simnet.Net
 
 	mu      sync.Mutex
 	replies map[string]wire.Reply
-	asked   []string
+	// delays says how long each host takes over a request, and probeDelays over a probe.
+	delays, probeDelays map[string]time.Duration
+	asked               []string
+	probes              map[string]int
 }
 
 var begin = &wire.Request{Group: "g", Begin: &wire.Begin{}}
@@ -43,7 +47,10 @@ func withRig(t *testing.T, script func(*rig)) {
 			t.Cleanup(func() { _ = p.Close() })
 			return p
 		}
-		r := &rig{t: t, replies: map[string]wire.Reply{}}
+		r := &rig{
+			t: t, network: network, replies: map[string]wire.Reply{}, probes: map[string]int{},
+			delays: map[string]time.Duration{}, probeDelays: map[string]time.Duration{},
+		}
 		for _, host := range []string{"a0", "b0", "b1", "c0"} {
 			r.replies[host] = wire.Reply{Chain: &txlog.Chain{}}
 			open(host, Options{Self: Service{Site: host[:1]}, Listen: host + ":1", Handler: r.handler(host)})
@@ -54,13 +61,21 @@ func withRig(t *testing.T, script func(*rig)) {
 }
 
 func (r *rig) handler(host string) func(context.Context, string, []byte) []byte {
-	return func(_ context.Context, _ string, request []byte) []byte {
+	return func(ctx context.Context, _ string, request []byte) []byte {
+		var delay time.Duration
 		r.mu.Lock()
-		defer r.mu.Unlock()
-		if slices.Equal(request, codec.Marshal(begin)) {
+		switch {
+		case slices.Equal(request, codec.Marshal(begin)):
 			r.asked = append(r.asked, host)
+			delay = r.delays[host]
+		case slices.Equal(request, codec.Marshal(wire.NewProbe())):
+			r.probes[host]++
+			delay = r.probeDelays[host]
 		}
-		return codec.Marshal(new(r.replies[host]))
+		reply := r.replies[host]
+		r.mu.Unlock()
+		_ = Sleep(ctx, delay) // The test is over if it is cut short.
+		return codec.Marshal(&reply)
 	}
 }
 
@@ -80,13 +95,19 @@ func refusal(code wire.Code) wire.Reply {
 func (r *rig) expectRoute(want ...string) error {
 	r.t.Helper()
 	_, err := r.Do(r.t.Context(), begin)
+	r.expectAsked(want...)
+	return err
+}
+
+// expectAsked checks who was asked since the last check.
+func (r *rig) expectAsked(want ...string) {
+	r.t.Helper()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !slices.Equal(r.asked, want) {
 		r.t.Errorf("asked %v, want %v", r.asked, want)
 	}
 	r.asked = nil
-	return err
 }
 
 func TestRouterFailsOverWithinItsSiteFirstAndReturns(t *testing.T) {

@@ -20,84 +20,107 @@ import (
 // Router sends a client's requests to its own site, and to the nearest other
 // while that one fails. It follows the cluster as sites are added and removed.
 type Router struct {
-	peers *Peers
+	peers  *Peers
+	health *Health
 	// life bounds the requests that the router makes on its own.
 	life  context.Context
 	route atomic.Pointer[route]
 
-	mu      sync.Mutex
+	mu      sync.Mutex // taken before the health's
 	members txlog.Membership
-	failed  map[Service]*failure
 	// distances are those that a service measured from this site, for the
 	// sites that the client has had no reason to talk to.
 	distances map[string]time.Duration
 	asking    bool // for the membership
 }
 
-// route is the order in which to try the services. It is immutable.
-type route struct {
-	order []Service
-	epoch txlog.Epoch
-	// lost lists the sites whose services have all failed.
-	lost []string
-	// probeAt is when to try the failed services again, if there are any.
-	probeAt time.Time
-}
-
-type failure struct {
-	at      time.Time
-	probing bool
-}
-
 // NewRouter returns a router that is idle until it is used.
 func NewRouter(life context.Context, p *Peers) *Router {
-	r := &Router{peers: p, life: life, failed: map[Service]*failure{}, distances: map[string]time.Duration{}}
+	r := &Router{peers: p, life: life, distances: map[string]time.Duration{}}
+	r.health = &Health{peers: p, life: life, changed: r.Reload, services: map[Service]condition{}}
 	r.plan()
 	return r
 }
 
+// Health returns what the router knows of the services, for a proposer to share.
+func (r *Router) Health() *Health { return r.health }
+
 // Do tries each service at most once, and returns the first reply or the first
 // error that another service would repeat.
 func (r *Router) Do(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
-	var tried []Service
-	var causes []string
-	for {
-		route := r.route.Load()
-		if !route.probeAt.IsZero() && time.Now().After(route.probeAt) {
-			r.probe()
+	result := r.try(ctx, req, nil)
+	if causes, ok := errors.AsType[failures](result.Err); ok {
+		return nil, causes.explain(ctx)
+	}
+	return result.Reply, result.Err
+}
+
+// failures says why each service that was tried gave no answer.
+type failures []error
+
+func (f failures) Error() string {
+	causes := make([]string, len(f))
+	for i, err := range f {
+		causes[i] = err.Error()
+	}
+	return strings.Join(causes, "; ")
+}
+
+func (f failures) explain(ctx context.Context) error {
+	switch {
+	case ctx.Err() == nil:
+		return f
+	case len(f) == 0:
+		return ctx.Err()
+	}
+	return fmt.Errorf("%w: %w", f, ctx.Err())
+}
+
+// try asks the best service that has not been tried, and the rest if that one
+// fails or stalls.
+func (r *Router) try(ctx context.Context, req *wire.Request, tried []Service) Result {
+	route := r.currentRoute()
+	to, ok := route.next(tried)
+	if !ok || ctx.Err() != nil {
+		return Result{Err: failures{}}
+	}
+	start, patience := time.Now(), r.health.patience(ctx)
+	stalled := func() bool {
+		if time.Since(start) >= r.peers.timeout {
+			r.health.doubt(to.Site)
 		}
-		i := slices.IndexFunc(route.order, func(s Service) bool { return !slices.Contains(tried, s) })
-		if i < 0 {
-			return nil, errors.New(strings.Join(causes, "; "))
+		return r.health.failIfSilent(to, patience) || r.health.failed(to)
+	}
+	rest := startHedge(ctx, patience, stalled, func(ctx context.Context) Result {
+		mark.Failover.Hit()
+		return r.try(ctx, req, append(slices.Clip(tried), to))
+	})
+	defer rest.stop()
+
+	reply, err := r.call(rest.ctx, to, withLost(req, route.lost))
+	switch {
+	case err == nil:
+		if reply.Epoch > route.epoch {
+			r.askMembers(to)
 		}
-		to := route.order[i]
-		reply, err := r.call(ctx, to, withLost(req, route.lost))
-		switch {
-		case err == nil:
-			if reply.Epoch > route.epoch {
-				r.askMembers(to)
-			}
-			return reply, nil
-		case ctx.Err() != nil && len(causes) > 0:
-			return nil, fmt.Errorf("%s; %w", strings.Join(causes, "; "), ctx.Err())
-		case ctx.Err() != nil:
-			return nil, fmt.Errorf("no answer from site %s at %s: %w", to.Site, to.Addr, ctx.Err())
-		case wire.CodeOf(err) != wire.Unavailable, errors.Is(err, transport.ErrClosed):
-			return nil, err
-		}
+		return Result{From: to, Reply: reply}
+	case rest.ctx.Err() != nil:
+		r.health.doubt(to.Site)
+		err = fmt.Errorf("no answer from site %s at %s", to.Site, cmp.Or(to.Addr, "this process"))
+	case wire.CodeOf(err) != wire.Unavailable, errors.Is(err, transport.ErrClosed):
+		return Result{From: to, Err: err}
+	default:
 		if _, refused := errors.AsType[*wire.Error](err); refused {
 			// It may have been removed, and know its successors.
 			r.askMembers(to)
 		}
-		mark.Failover.Hit()
-		tried, causes = append(tried, to), append(causes, err.Error())
-		r.update(func() {
-			if r.failed[to] == nil {
-				r.failed[to] = &failure{}
-			}
-			r.failed[to].at = time.Now()
-		})
+		r.health.fail(to)
 	}
+	result := rest.wait()
+	if later, ok := errors.AsType[failures](result.Err); ok {
+		result.Err = append(failures{err}, later...)
+	}
+	return result
 }
 
 func withLost(req *wire.Request, lost []string) *wire.Request {
@@ -119,27 +142,6 @@ func (r *Router) call(ctx context.Context, to Service, req *wire.Request) (*wire
 	}
 }
 
-// probe sends each failed service a scan, which it passes only if it serves
-// clients and its store answers.
-func (r *Router) probe() {
-	r.update(func() {
-		for service, f := range r.failed {
-			if f.probing || time.Since(f.at) < r.peers.timeout/2 {
-				continue
-			}
-			f.probing = true
-			go func() {
-				_, err := r.peers.Call(r.life, service, wire.NewProbe())
-				r.update(func() {
-					if f.at, f.probing = time.Now(), false; err == nil {
-						delete(r.failed, service)
-					}
-				})
-			}()
-		}
-	})
-}
-
 func (r *Router) askMembers(from Service) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -159,59 +161,4 @@ func (r *Router) askMembers(from Service) {
 			}
 		})
 	}()
-}
-
-// Reload plans anew after the peers' addresses have changed.
-func (r *Router) Reload() { r.update(func() {}) }
-
-func (r *Router) update(change func()) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	change()
-	r.plan()
-}
-
-func (r *Router) plan() {
-	p, next := r.peers, &route{epoch: r.members.Epoch}
-	rank := map[Service]int64{}
-	for _, site := range p.Sites() {
-		services := p.Services(site)
-		if p.local != nil && site == p.self.Site && !slices.Contains(services, p.self) {
-			services = append(services, p.self)
-		}
-		_, member := r.members.Find(site)
-		working := false
-		for _, s := range services {
-			rank[s] = r.rank(s, member || r.members.Epoch == 0)
-			working = working || r.failed[s] == nil
-		}
-		if !working {
-			next.lost = append(next.lost, site)
-		}
-		next.order = append(next.order, services...)
-	}
-	slices.SortStableFunc(next.order, func(a, b Service) int { return cmp.Compare(rank[a], rank[b]) })
-	if len(r.failed) > 0 {
-		next.probeAt = time.Now().Add(p.timeout / 4)
-	}
-	r.route.Store(next)
-}
-
-// rank puts this process first, then its site, then other members by distance,
-// then former members, and last the failed, the least recent first.
-func (r *Router) rank(s Service, member bool) int64 {
-	switch {
-	case r.failed[s] != nil:
-		return int64(time.Hour) + r.failed[s].at.UnixMilli()
-	case !member:
-		return int64(time.Hour)
-	case r.peers.isLocal(s):
-		return -2
-	case s.Site == r.peers.self.Site:
-		return -1
-	}
-	if rtt, ok := r.peers.RTT(s); ok {
-		return int64(rtt)
-	}
-	return int64(cmp.Or(r.distances[s.Site], time.Minute))
 }

@@ -1,7 +1,6 @@
 package proposer
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -13,51 +12,51 @@ import (
 )
 
 // Fetch returns the value of a vote: from those that came with the promises, or
-// else from the nearest of the sites that hold it.
+// else from the nearest of the sites that hold it and answer promptly.
 func Fetch(ctx context.Context, p *peers.Peers, group txlog.Group, vote paxos.Vote, holders []string, known []txlog.Value) (txlog.Value, error) {
-	slices.SortFunc(holders, func(a, b string) int { return cmp.Compare(p.Distance(a), p.Distance(b)) })
-	for {
-		for _, value := range known {
-			if value.Hash == vote.Hash {
-				return value, nil
-			}
-		}
-		if len(holders) == 0 {
+	return fetch(ctx, peers.Unprobed(p), group, vote, holders, known)
+}
+
+func fetch(ctx context.Context, h *peers.Health, group txlog.Group, vote paxos.Vote, holders []string, known []txlog.Value) (txlog.Value, error) {
+	wanted := func(v txlog.Value) bool { return v.Hash == vote.Hash }
+	if !slices.ContainsFunc(known, wanted) {
+		req := &wire.Request{Group: group, Fetch: &wire.Fetch{Position: vote.Position, Hash: vote.Hash}}
+		result := h.CallAny(ctx, h.Nearest(holders), req, func(r *wire.Reply) bool { return slices.ContainsFunc(r.Values, wanted) })
+		if result.Err != nil {
 			return txlog.Value{}, fmt.Errorf("no site still has the value voted for at position %d", vote.Position)
 		}
-		req := &wire.Request{Group: group, Fetch: &wire.Fetch{Position: vote.Position, Hash: vote.Hash}}
-		if reply, err := p.Call(ctx, p.At(holders[0]), req); err == nil {
-			known = reply.Values
-		}
-		holders = holders[1:]
+		known = result.Reply.Values
 	}
+	return known[slices.IndexFunc(known, wanted)], nil
 }
 
 // readLog returns the decided values from the attempt's position on, starting
 // with the site that said it has them.
 func (a *attempt) readLog(ctx context.Context, decided peers.Result) ([]txlog.Value, error) {
-	entries := decided.Reply.Entries
-	sources := []peers.Service{decided.From}
-	for _, site := range a.chain.Members.Sites() {
-		if site != decided.From.Site && !a.Peers.Down(site) {
-			sources = append(sources, a.Peers.At(site))
-		}
+	if len(decided.Reply.Entries) == 0 {
+		req := &wire.Request{Group: a.Group, Log: &wire.Log{From: a.position, Bytes: 256 << 10}}
+		decided = a.Health.CallAny(ctx, a.logSources(decided.From.Site), req, func(r *wire.Reply) bool { return len(r.Entries) > 0 })
 	}
-	failure := errContended
-	for ; len(entries) == 0; sources = sources[1:] {
-		if len(sources) == 0 {
-			return nil, failure
-		}
-		reply, err := a.Peers.Call(ctx, sources[0], &wire.Request{Group: a.Group, Log: &wire.Log{From: a.position, Bytes: 256 << 10}})
-		if err == nil {
-			entries = reply.Entries
-		} else if wire.CodeOf(err) == wire.TooOld {
-			failure = err
-		}
+	switch {
+	case decided.Err == nil:
+	case wire.CodeOf(decided.Err) == wire.TooOld:
+		return nil, decided.Err
+	default:
+		return nil, errContended
 	}
-	values := make([]txlog.Value, len(entries))
-	for i, e := range entries {
+	values := make([]txlog.Value, len(decided.Reply.Entries))
+	for i, e := range decided.Reply.Entries {
 		values[i] = e.Value
 	}
 	return values, nil
+}
+
+// logSources orders the sites to read the log from. Those that are down are left
+// out, since the others will soon have it too.
+func (a *attempt) logSources(holder string) []string {
+	others := slices.DeleteFunc(a.chain.Members.Sites(), func(site string) bool { return site == holder || a.Peers.Down(site) })
+	if a.prompt(holder) {
+		return append([]string{holder}, a.Health.Nearest(others)...)
+	}
+	return a.Health.Nearest(append(others, holder))
 }

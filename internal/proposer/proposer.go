@@ -19,6 +19,9 @@ import (
 // Proposer proposes one transaction, at one position after another.
 type Proposer struct {
 	Peers *peers.Peers
+	// Health says which sites not to wait for. Nil means that nothing is
+	// remembered beyond this Proposer.
+	Health *peers.Health
 	// Life bounds the requests that are still out when a round ends, so that
 	// the slower sites get them too.
 	Life          context.Context
@@ -49,8 +52,11 @@ type attempt struct {
 // no majority answers, in which case Tx may yet be chosen if it was Sent.
 func (p *Proposer) Decide(ctx context.Context, ch txlog.Chain) ([]txlog.Value, error) {
 	p.Peers.Meet(ch.Members)
+	if p.Health == nil {
+		p.Health = peers.Unprobed(p.Peers)
+	}
 	a := attempt{Proposer: p, chain: ch, position: ch.Position + 1}
-	if p.Tx != nil && ch.Members.Has(ch.Granter) && !p.Peers.Down(ch.Granter.Site) {
+	if p.Tx != nil && ch.Members.Has(ch.Granter) && p.prompt(ch.Granter.Site) {
 		if chosen, err := a.fastPath(ctx); err == nil {
 			return chosen, nil
 		}
@@ -71,6 +77,12 @@ func (p *Proposer) Decide(ctx context.Context, ch txlog.Chain) ([]txlog.Value, e
 	}
 }
 
+// prompt reports whether a site is worth waiting for.
+func (p *Proposer) prompt(site string) bool {
+	_, prompt := p.Health.Prompt(site)
+	return prompt
+}
+
 // fastPath skips the prepare. The granter's vote at ballot 0 is the grant, so
 // no other site is asked before it has answered.
 func (a *attempt) fastPath(ctx context.Context) ([]txlog.Value, error) {
@@ -78,14 +90,12 @@ func (a *attempt) fastPath(ctx context.Context) ([]txlog.Value, error) {
 	r := a.newRound(paxos.Ballot{})
 	req := a.acceptRequest(paxos.Ballot{}, value)
 
-	// A granter that has just gone down should cost less than a whole timeout.
-	patience, cancel := context.WithTimeout(ctx, a.Peers.Timeout()/4+2*a.Peers.Distance(granter))
-	defer cancel()
-	reply, err := a.Peers.Call(patience, a.Peers.At(granter), req)
+	to, _ := a.Health.Prompt(granter)
+	reply, err := a.Health.CallPromptly(ctx, to, req)
 	if err != nil {
 		return nil, err
 	}
-	r.add(peers.Result{From: a.Peers.At(granter), Reply: reply})
+	r.add(peers.Result{From: to, Reply: reply})
 	if r.decided != nil {
 		return a.readLog(ctx, *r.decided)
 	}
@@ -125,7 +135,7 @@ func (a *attempt) fullPath(ctx context.Context) ([]txlog.Value, error) {
 	choice := promises.Choose(a.position, a.Combine)
 	var voted []txlog.Value
 	for _, vote := range choice.Votes {
-		if value, err := Fetch(ctx, a.Peers, a.Group, vote, promises.Holders(vote), promises.values); err == nil {
+		if value, err := fetch(ctx, a.Health, a.Group, vote, promises.Holders(vote), promises.values); err == nil {
 			voted = append(voted, value)
 		} else if choice.Step != paxos.Free {
 			return nil, errContended
@@ -146,8 +156,7 @@ func (a *attempt) fullPath(ctx context.Context) ([]txlog.Value, error) {
 
 // own returns the value to propose where the choice is free.
 func (a *attempt) own(voted []txlog.Value) txlog.Value {
-	home, _ := a.chain.Members.Find(a.Peers.Home())
-	entry := txlog.Entry{Prev: a.chain.Digest, Granter: home.Voter, Time: a.Peers.WallClock().UnixMilli()}
+	entry := txlog.Entry{Prev: a.chain.Digest, Granter: a.nextGranter(), Time: a.Peers.WallClock().UnixMilli()}
 	if a.Tx != nil {
 		a.Sent = true
 		entry.Txs = txlog.Combine(a.chain, a.Tx, voted)
@@ -156,6 +165,17 @@ func (a *attempt) own(voted []txlog.Value) txlog.Value {
 		mark.Combination.Hit()
 	}
 	return entry.Value()
+}
+
+// nextGranter names the proposer's own site, unless that would make the next
+// proposer wait for a sick one.
+func (a *attempt) nextGranter() txlog.Voter {
+	site := a.Peers.Home()
+	if !a.prompt(site) {
+		site = a.Health.Nearest(a.chain.Members.Sites())[0]
+	}
+	member, _ := a.chain.Members.Find(site)
+	return member.Voter
 }
 
 func (a *attempt) acceptRequest(ballot paxos.Ballot, value txlog.Value) *wire.Request {

@@ -3,6 +3,7 @@ package proposer
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -21,13 +22,16 @@ type round struct {
 	*paxos.Tally
 	start   time.Time
 	results <-chan peers.Result
-	pending int
+	// pending lists the sites that have not answered.
+	pending []string
 
 	values []txlog.Value
 	// decided is the answer of a site that has the position in its log.
 	decided   *peers.Result
 	contended bool
-	causes    []string
+	// outbid is set if a higher ballot would overcome one of the refusals.
+	outbid bool
+	causes []string
 }
 
 func (a *attempt) newRound(ballot paxos.Ballot) *round {
@@ -40,18 +44,27 @@ func (r *round) run(ctx context.Context, sites []string, req *wire.Request) erro
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	r.results, r.pending = r.Peers.Ask(r.Life, sites, req), len(sites)
+	r.results, r.pending = r.Peers.Ask(r.Life, sites, req), slices.Clone(sites)
+	var overdue <-chan time.Time
 	for !r.Won() && r.decided == nil {
 		if r.contended && r.Lost() {
 			return errContended
 		}
-		if r.Lost() || r.pending == 0 {
+		if r.Lost() || len(r.pending) == 0 {
 			return fmt.Errorf("no majority of sites answers: %s", strings.Join(r.causes, "; "))
+		}
+		// A higher ballot may win without the sites that are late.
+		if r.outbid && overdue == nil {
+			overdue = time.After(r.allowance(ctx))
 		}
 		select {
 		case result := <-r.results:
-			r.pending--
 			r.add(result)
+		case <-overdue:
+			for _, site := range r.pending {
+				r.Health.Overdue(r.Peers.At(site), time.Since(r.start))
+			}
+			return errContended
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -59,12 +72,20 @@ func (r *round) run(ctx context.Context, sites []string, req *wire.Request) erro
 	return nil
 }
 
+// allowance is how long the pending sites may take.
+func (r *round) allowance(ctx context.Context) (longest time.Duration) {
+	for _, site := range r.pending {
+		longest = max(longest, r.Health.Allowance(ctx, r.Peers.At(site)))
+	}
+	return longest
+}
+
 // linger gives the remaining sites a moment, since their promises may show that
 // a vote was not chosen, or that it was.
 func (r *round) linger(ctx context.Context) {
 	timer := time.NewTimer(min(time.Since(r.start)/2+time.Millisecond, maxLinger))
 	defer timer.Stop()
-	for ; r.pending > 0 && r.decided == nil && r.Choose(r.position, true).Step == paxos.Forced; r.pending-- {
+	for r.decided == nil && r.Choose(r.position, true).Step == paxos.Forced && slices.ContainsFunc(r.pending, r.prompt) {
 		select {
 		case result := <-r.results:
 			r.add(result)
@@ -78,6 +99,7 @@ func (r *round) linger(ctx context.Context) {
 
 func (r *round) add(result peers.Result) {
 	site := result.From.Site
+	r.pending = slices.DeleteFunc(r.pending, func(s string) bool { return s == site })
 	if result.Err != nil {
 		r.Add(site, paxos.Answer{})
 		r.causes = append(r.causes, result.Err.Error())
@@ -92,9 +114,10 @@ func (r *round) add(result peers.Result) {
 		r.decided = &result
 	case paxos.Outbid, paxos.Full:
 		r.contended = true
-		// A site that is known to be down is not worth a timeout now.
-		for _, other := range r.chain.Members.Sites() {
-			if r.Peers.Down(other) {
+		r.outbid = r.outbid || answer.Refusal == paxos.Outbid
+		// A sick site is not worth waiting for now, unless it may be needed.
+		for _, other := range r.pending {
+			if r.Peers.Down(other) || r.outbid && !r.prompt(other) {
 				r.Add(other, paxos.Answer{})
 			}
 		}

@@ -160,3 +160,32 @@ func (e *Endpoint) Lost(to Peer) bool {
 	p := e.peers[to]
 	return p != nil && p.lost
 }
+
+// Silence returns how long the peer has owed an acknowledgement and sent nothing
+// at all. It is 0 for a peer that is merely slow to reply.
+func (e *Endpoint) Silence(to Peer) time.Duration {
+	e.mu.Lock()
+	defer e.unlock()
+	switch p := e.peers[to]; {
+	case p == nil:
+	case p.flight.len() > 0:
+		return e.now() - max(p.flight.front().at, p.seenAt)
+	case p.conn == nil && p.oldest != nil: // Its name has not resolved.
+		return e.now() - p.oldest.heardAt
+	}
+	return 0
+}
+
+// Receiving reports whether a large reply from the peer is on its way in.
+func (e *Endpoint) Receiving(from Peer) bool {
+	e.mu.Lock()
+	defer e.unlock()
+	if p := e.peers[from]; p != nil {
+		for c := p.oldest; c != nil; c = c.next {
+			if c.partial != nil {
+				return true
+			}
+		}
+	}
+	return false
+}
