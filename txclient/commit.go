@@ -43,8 +43,8 @@ func (tx *Tx) Commit(ctx context.Context) (Result, error) {
 		return Result{}, fmt.Errorf("%w: Update and View commit for themselves", ErrInvalid)
 	}
 	tx.ended = true
-	if tx.refused != nil {
-		return Result{}, tx.refused
+	if err := tx.spoiled(); err != nil {
+		return Result{}, err
 	}
 	if len(tx.writes) == 0 {
 		return Result{Position: Position(tx.at)}, nil

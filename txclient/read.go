@@ -19,7 +19,7 @@ type Row struct {
 
 // Get returns the value of an attribute, or [ErrNotFound].
 func (tx *Tx) Get(key, attr string) ([]byte, error) {
-	if err := tx.usable(key, attr, nil); err != nil {
+	if err := tx.readable(key, attr); err != nil {
 		return nil, err
 	}
 	value, own := tx.writes[key].get(attr)
@@ -56,7 +56,7 @@ func (tx *Tx) GetRow(key string, attrs ...string) (Row, error) {
 }
 
 func (tx *Tx) readRow(row Row) error {
-	if err := tx.usable(row.Key, "", nil); err != nil {
+	if err := tx.readable(row.Key, ""); err != nil {
 		return err
 	}
 	own := tx.writes[row.Key]
@@ -81,7 +81,7 @@ func (tx *Tx) readRow(row Row) error {
 func (tx *Tx) readNamed(row Row, attrs []string) error {
 	var stored []string
 	for _, attr := range attrs {
-		if err := tx.usable(row.Key, attr, nil); err != nil {
+		if err := tx.readable(row.Key, attr); err != nil {
 			return err
 		}
 		if value, own := tx.writes[row.Key].get(attr); !own {
@@ -120,8 +120,8 @@ func (tx *Tx) readAttrs(key string, attrs []string, found func(wire.Cell)) error
 // that position, which saves a round trip.
 func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 	if !tx.pinned && tx.client.protocol.needsChain() {
-		if tx.failed = tx.begin(false); tx.failed != nil {
-			return wire.Page{}, tx.failed
+		if err := tx.begin(false); err != nil {
+			return wire.Page{}, tx.fail(err)
 		}
 	}
 	read.At = tx.at
@@ -130,11 +130,30 @@ func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 	}
 	reply, err := tx.client.router.Do(tx.ctx, &wire.Request{Group: tx.group, Read: &read})
 	if err != nil {
-		tx.failed = classify(err)
-		return wire.Page{}, tx.failed
+		return wire.Page{}, tx.fail(classify(err))
 	}
 	if !tx.pinned {
 		tx.pin(reply.Page.At, reply)
 	}
 	return reply.Page, nil
+}
+
+// readError marks the error of a read, so that Update can tell whether its
+// function passed that on.
+type readError struct{ error }
+
+func (e readError) Unwrap() error { return e.error }
+
+// readable refuses a read that is over a limit, or comes after the end.
+func (tx *Tx) readable(key, attr string) error {
+	if err := tx.usable(key, attr, nil); err != nil {
+		return tx.refuse(readError{err})
+	}
+	return nil
+}
+
+// fail records that a read got no result, and returns its error.
+func (tx *Tx) fail(err error) error {
+	tx.failed = readError{err}
+	return tx.failed
 }

@@ -31,7 +31,13 @@ func (c *Client) Begin(ctx context.Context, group string, options ...TxOption) (
 // the context lasts, so fn must be safe to repeat.
 //
 // fn may be shown a stale snapshot, but nothing comes of such a run: Update
-// returns a result or fn's own error only once the reads are confirmed.
+// returns a result or fn's own error only once the reads are confirmed. Nor does
+// anything come of a run in which a read failed: Update returns that failure,
+// whether fn passed it on, dropped it or returned another error.
+//
+// If the context ends after a conflict, the error matches [ErrConflict] and the
+// context's. It is an [ErrUnknownOutcome] instead if the last attempt may have
+// committed, and an [ErrUnavailable] if the cluster had stopped answering.
 //
 // A client runs 2,048 calls of Update and View at once, and more wait their turn.
 func (c *Client) Update(ctx context.Context, group string, fn func(*Tx) error, options ...TxOption) error {
@@ -83,20 +89,31 @@ func (r *run) repeat(ctx context.Context) (Result, error) {
 	}
 	defer leave()
 	pause := peers.Backoff{Bound: time.Millisecond, Max: 250 * time.Millisecond}
+	var lost losses
 	for attempts, restarts := 1, 0; ; attempts++ {
+		start := time.Now()
 		result, then, err := r.attempt(ctx)
-		if then == restart {
-			restarts++
-		}
-		if then == finish || restarts > maxRestarts {
+		took := time.Since(start)
+		switch {
+		case then == finish && lost.count > 0 && ctx.Err() != nil && errors.Is(err, ctx.Err()):
+			stalled := took > lost.longest+r.client.peers.Timeout()
+			return result, lost.explain(err, ctx.Err(), attempts, stalled)
+		case then == finish, then == restart && restarts == maxRestarts:
 			return result, err
+		case then == restart:
+			restarts++
+		case err != nil:
+			lost.add(err, took)
 		}
 		// What the first attempt lost to is decided by now.
 		if attempts > 1 && pause.Wait(ctx) != nil || ctx.Err() != nil {
-			if err == nil {
-				return result, classify(ctx.Err())
+			switch {
+			case then == restart:
+				return result, fmt.Errorf("%w; gave up after %d attempts: %w", err, attempts, ctx.Err())
+			case lost.count > 0:
+				return result, lost.blame(attempts, ctx.Err())
 			}
-			return result, fmt.Errorf("%w; gave up after %d attempts: %w", err, attempts, ctx.Err())
+			return result, classify(ctx.Err())
 		}
 	}
 }
@@ -117,14 +134,12 @@ func (r *run) attempt(ctx context.Context) (Result, next, error) {
 		defer func() { tx.ended = true }()
 		return r.fn(tx)
 	}()
-	if err == nil {
-		err = tx.refused
-	}
+	err = tx.overrule(err)
 	switch {
 	case err == nil && len(tx.writes) > 0:
 		result, err := tx.commit(ctx)
 		return result, after(err), err
-	case tx.failed != nil && errors.Is(err, tx.failed):
+	case tx.failed != nil:
 		return Result{}, after(tx.failed), err
 	case !trusted && (err == nil || !tx.reads.Empty()):
 		// Even with nothing read, so that later local reads do not fall behind it.
@@ -138,6 +153,26 @@ func (r *run) attempt(ctx context.Context) (Result, next, error) {
 		}
 	}
 	return Result{Position: Position(tx.at)}, finish, err
+}
+
+// overrule returns what comes of a function that returned err, given the calls
+// that failed within it.
+func (tx *Tx) overrule(err error) error {
+	passed, passedOn := errors.AsType[readError](err)
+	switch {
+	case err == nil:
+		return tx.spoiled()
+	case passedOn && (tx.failed == nil || !errors.Is(passed, ErrTooLarge)):
+		return err
+	case tx.failed != nil:
+		// An error such as "no such account" may rest on the missing answer, so
+		// the caller must not match it.
+		return fmt.Errorf("%w; the function then returned: %s", tx.failed, err.Error())
+	}
+	if _, read := errors.AsType[readError](tx.refused); read {
+		return fmt.Errorf("%w; the function then returned: %w", tx.refused, err)
+	}
+	return err
 }
 
 func after(err error) next {

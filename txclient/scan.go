@@ -25,11 +25,9 @@ const (
 func (tx *Tx) Scan(from, to string, limit int) iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
 		// One byte more than a key, so that a scan can start or end just past one.
-		err := txlog.CheckSize("bound of the range", max(len(from), len(to)), txlog.MaxKey+1)
-		if err == nil {
-			err = tx.newScanner(txlog.Range{From: from, To: to}, limit).run(yield)
-		}
-		if err != nil {
+		if err := txlog.CheckSize("bound of the range", max(len(from), len(to)), txlog.MaxKey+1); err != nil {
+			yield(Row{}, tx.refuse(readError{err}))
+		} else if err := tx.newScanner(txlog.Range{From: from, To: to}, limit).run(yield); err != nil {
 			yield(Row{}, err)
 		}
 	}

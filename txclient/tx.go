@@ -2,6 +2,7 @@ package txclient
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -18,6 +19,9 @@ type Position uint64
 // Tx is a transaction on one group. It reads one position of the log together
 // with its own writes, and keeps those to itself until it commits. It is not
 // safe for concurrent use.
+//
+// After a read or a write has failed, for any reason but [ErrNotFound], the
+// transaction cannot commit.
 type Tx struct {
 	client *Client
 	ctx    context.Context
@@ -40,11 +44,10 @@ type Tx struct {
 
 	reads  txlog.ReadSet
 	writes map[string]*rowWrites
-	// refused is the first write that was refused. The rest must not commit
-	// without it.
+	// refused is the first read or write that was refused, and failed the last
+	// read that got no result. The rest must not commit without them.
 	refused error
-	// failed is the last read that failed.
-	failed error
+	failed  error
 }
 
 // rowWrites is what a transaction did to one row.
@@ -125,16 +128,22 @@ func (tx *Tx) usable(key, attr string, value []byte) error {
 	return txlog.CheckCell(key, attr, value)
 }
 
+// refuse records that a call was refused, and returns its error.
+func (tx *Tx) refuse(err error) error {
+	tx.refused = cmp.Or(tx.refused, err)
+	return err
+}
+
+// spoiled returns the reason why the transaction cannot commit, if there is one.
+func (tx *Tx) spoiled() error { return cmp.Or(tx.failed, tx.refused) }
+
 func (tx *Tx) write(key, attr string, value []byte) (*rowWrites, error) {
 	err := tx.usable(key, attr, value)
 	if err == nil && tx.readOnly {
 		err = fmt.Errorf("%w: a View cannot write; use Update", ErrInvalid)
 	}
 	if err != nil {
-		if tx.refused == nil {
-			tx.refused = err
-		}
-		return nil, err
+		return nil, tx.refuse(err)
 	}
 	row := tx.writes[key]
 	if row == nil {
