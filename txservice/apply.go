@@ -1,9 +1,9 @@
 package txservice
 
 import (
-	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -15,6 +15,35 @@ const applyBytes = 1 << 20
 
 var storeKinds = [...]store.Kind{txlog.Put: store.Put, txlog.DeleteAttr: store.DeleteAttr, txlog.DeleteRow: store.DeleteRow}
 
+// applier is the state of [group.apply].
+type applier struct {
+	worker
+	// Only apply uses the pacers.
+	entries, versions pacer
+	// since is when the write in progress began, if there is one, and slowAt when
+	// one last took long. The group's lock guards both.
+	since, slowAt time.Time
+}
+
+// busyFor returns how long the write in progress has taken so far.
+func (a *applier) busyFor() time.Duration {
+	if a.since.IsZero() {
+		return 0
+	}
+	return time.Since(a.since)
+}
+
+// begin notes that the last write has ended, and whether another follows.
+func (a *applier) begin(more bool, slow time.Duration) {
+	if a.busyFor() > slow {
+		a.slowAt = time.Now()
+	}
+	a.since = time.Time{}
+	if more {
+		a.since = time.Now()
+	}
+}
+
 // apply writes decided entries and their data to the store. Each cell gets one
 // final value per position, so it does no harm that a write is repeated, lands
 // late, or is made by several services at once.
@@ -23,6 +52,7 @@ func (g *group) apply() {
 		g.mu.Lock()
 		links, _ := g.linksFrom(g.applied.Position + 1)
 		space := g.space
+		g.applier.begin(len(links) > 0, g.svc.timeout/2)
 		g.mu.Unlock()
 		if len(links) == 0 {
 			return
@@ -41,8 +71,7 @@ func (g *group) apply() {
 			g.svc.cacheWrites(space, l.Position, folded)
 			entries[i], versions = codec.Marshal(&l.Logged), appendVersions(versions, l.Position, folded)
 		}
-		write := func() error { return g.write(g.svc.patient.context(), links[0].Position, entries, versions) }
-		if !g.svc.retry("applying the log", write) {
+		if !g.write(links[0].Position, entries, versions) {
 			return
 		}
 		g.mu.Lock()
@@ -58,18 +87,29 @@ func appendVersions(versions []store.Version, at txlog.Position, writes []txlog.
 	return versions
 }
 
-func (g *group) write(ctx context.Context, first txlog.Position, entries [][]byte, versions []store.Version) error {
-	s, name := g.svc.store, store.Group(g.name)
-	appended := make(chan error, 1)
-	go func() { appended <- s.Append(ctx, name, store.Position(first), entries) }()
-	var err error
-	if len(versions) > 0 {
-		err = s.Write(ctx, name, versions)
+// write stores entries and their versions side by side, however long that takes.
+// It returns false if the service stops first.
+func (g *group) write(first txlog.Position, entries [][]byte, versions []store.Version) bool {
+	s, name := g.svc, store.Group(g.name)
+	insist := func(p *pacer, count int, write func(ctx context.Context, from, to int) error) bool {
+		done := 0
+		return s.retry("applying the log", func() (err error) {
+			if done, err = s.inPieces(p, done, count, write); err != nil {
+				return fmt.Errorf("group %q: %w", string(g.name), err)
+			}
+			return nil
+		})
 	}
-	if err := cmp.Or(<-appended, err); err != nil {
-		return fmt.Errorf("group %q: %w", string(g.name), err)
-	}
-	return nil
+	appended := make(chan bool, 1)
+	go func() {
+		appended <- insist(&g.applier.entries, len(entries), func(ctx context.Context, from, to int) error {
+			return s.store.Append(ctx, name, store.Position(first)+store.Position(from), entries[from:to])
+		})
+	}()
+	written := insist(&g.applier.versions, len(versions), func(ctx context.Context, from, to int) error {
+		return s.store.Write(ctx, name, versions[from:to])
+	})
+	return <-appended && written
 }
 
 // setApplied records that the store holds a prefix of the tip. It needs g.mu.

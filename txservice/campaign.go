@@ -22,12 +22,15 @@ var errOutbid = errors.New("another proposer has a higher ballot")
 
 // startCampaign tries to take the lead after a delay, unless a try is under
 // way. It needs g.mu.
-func (g *group) startCampaign(delay time.Duration) *outcome {
+func (g *group) startCampaign(why motive, delay time.Duration) *outcome {
 	if g.campaign == nil {
 		campaign, rival := newOutcome(), g.lead
 		g.campaign = campaign
 		g.svc.tasks.spawn(func() {
 			err := peers.Sleep(g.svc.life, delay)
+			if err == nil && why != unopposed && g.knownLead() == rival {
+				err = g.preVote(g.svc.patient.context(), why, rival)
+			}
 			// A lead that appeared meanwhile gets its chance first.
 			if err == nil && g.knownLead() == rival {
 				err = g.runCampaign(g.svc.patient.context())
@@ -58,7 +61,7 @@ func (g *group) runCampaign(ctx context.Context) error {
 		return err
 	}
 	for g.chain().Position < promises.Floor() {
-		if !g.pull() {
+		if moved, _ := g.pull(); !moved { // it logs the cause
 			return fmt.Errorf("cannot learn the log up to position %d", promises.Floor())
 		}
 	}
@@ -77,7 +80,7 @@ func (g *group) runCampaign(ctx context.Context) error {
 	g.term = newTerm(g, lead, voters, adopted[min(int(g.tip.Position-start), len(adopted)):])
 	mark.Takeover.Hit()
 	s.counters.terms.Add(1)
-	s.log.WithField("group", quoted(g.name)).Debugf("leading from position %d", g.tip.Position+1)
+	g.logger().Debugf("leading from position %d", g.tip.Position+1)
 	return nil
 }
 

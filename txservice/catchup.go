@@ -2,7 +2,6 @@ package txservice
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/mark"
@@ -21,6 +20,8 @@ type goals struct {
 	wanted txlog.Position
 	// unsettled has a vote somewhere, and may need finishing.
 	unsettled txlog.Position
+	// padded is the last no-op that was committed in order to settle positions.
+	padded txlog.Position
 	// openSince is when the site's own votes were first seen to be stuck.
 	openSince time.Time
 }
@@ -86,29 +87,39 @@ func (g *group) findOrphans() {
 func (g *group) catchUp() {
 	s := g.svc
 	stalled, eager := time.Now(), false
+	var pause peers.Backoff
 	for s.life.Err() == nil {
 		g.mu.Lock()
-		tip, wanted, unsettled, members := g.tip.Position, g.wanted, g.unsettled, g.tip.Members
+		tip, goals, members := g.tip.Position, g.goals, g.tip.Members
 		g.mu.Unlock()
-		if tip >= max(wanted, unsettled) {
+		if tip >= max(goals.wanted, goals.unsettled) {
 			return
 		}
 		round, grace := s.farthest(members.Sites())+reorderGrace, reorderGrace
-		if tip >= wanted {
+		if tip >= goals.wanted {
 			grace = 3 * round / 2
 		}
-		var err error
+		var cutShort, err error
+		moved := !eager && g.decidedWithin(s.life, tip+1, grace)
+		if !moved {
+			moved, cutShort = g.pull()
+		}
 		switch {
-		case !eager && g.decidedWithin(s.life, tip+1, grace), g.pull():
-			stalled, eager = time.Now(), false
+		case moved:
+			stalled, eager, pause = time.Now(), false, peers.Backoff{}
+		case cutShort != nil && (time.Since(stalled) < 2*s.timeout || goals.padded > tip):
+			// The position is decided, so another source or try is what it takes. One
+			// no-op makes the other sites learn it, and more would only pad the log.
+			pause.Bound, pause.Max = max(pause.Bound, reorderGrace), s.timeout/2
+			err = pause.Wait(s.life)
 		case time.Since(stalled) < 3*round:
-		case tip >= unsettled:
-			err = g.doubtWanted(s.quick.context(), members, wanted)
+		case tip >= goals.unsettled:
+			err = g.doubtWanted(s.quick.context(), members, goals.wanted)
 		default:
 			eager, err = true, g.finishNext(s.patient.context())
 		}
 		if err != nil {
-			s.log.WithError(err).WithField("group", quoted(g.name)).Debug("cannot finish an open position yet")
+			g.logger().WithError(err).Debug("cannot finish an open position yet")
 			return
 		}
 	}
@@ -137,7 +148,10 @@ func (g *group) finishNext(ctx context.Context) error {
 		return g.decide(ctx, g.chain(), nil)
 	}
 	verdict, err := g.commit(ctx, &wire.Commit{Tx: g.newTx().Tx})
-	g.want(verdict.Position)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.padded = max(g.padded, verdict.Position)
+	g.wantLocked(verdict.Position)
 	return err
 }
 
@@ -150,99 +164,4 @@ func (s *Service) farthest(sites []string) time.Duration {
 		}
 	}
 	return min(farthest, s.timeout/4)
-}
-
-// pull fetches what some other site has beyond the tip, and reports whether the
-// tip moved.
-func (g *group) pull() bool {
-	s, start := g.svc, g.chain().Position
-	turns := []chan struct{}{g.pulling}
-	// Other groups wait for the system group, so it must not wait for them.
-	if g.name != txlog.System {
-		turns = append(turns, s.groups.pulls)
-	}
-	for _, turn := range turns {
-		select {
-		case turn <- struct{}{}:
-			defer func() { <-turn }()
-		case <-s.life.Done():
-			return false
-		}
-	}
-	if g.chain().Position > start {
-		return true
-	}
-	source, found := g.findSource(start)
-	var err error
-	switch {
-	case !found:
-	case source.Reply.Standing.Collected <= start:
-		err = g.pullLog(source.From, source.Reply.Standing.Decided)
-	default:
-		err = g.pullSnapshot(source)
-	}
-	if err != nil && s.life.Err() == nil {
-		s.log.WithError(err).WithField("group", quoted(g.name)).Info("catching up was cut short")
-	}
-	return g.chain().Position > start
-}
-
-// findSource returns the first site to answer that has the log after tip, or
-// failing that one that has collected it.
-func (g *group) findSource(tip txlog.Position) (source peers.Result, found bool) {
-	s := g.svc
-	// Asking this site too picks up what its other services have stored.
-	sites := slices.Concat(s.neighbours(), g.chain().Members.Sites(), []string{s.self.Site})
-	slices.Sort(sites)
-	sites = slices.Compact(sites)
-	results := s.peers.Ask(s.quick.context(), sites, &wire.Request{Group: g.name, Progress: &wire.Progress{Chain: true}})
-
-	// A site that has just gone down is waited for only if none else answers.
-	patience, cancel := context.WithTimeout(s.life, 2*s.farthest(sites)+4*reorderGrace)
-	defer cancel()
-	var impatient <-chan struct{}
-	for answers, left := 0, len(sites); left > 0 && g.chain().Position == tip; left-- {
-		select {
-		case r := <-results:
-			if r.Err != nil {
-				continue
-			}
-			if answers++; answers > len(sites)/2 {
-				impatient = patience.Done()
-			}
-			if standing := r.Reply.Standing; r.From.Site != s.self.Site && standing.Decided > tip {
-				if source, found = r, true; standing.Collected <= tip {
-					return source, true
-				}
-			}
-		case <-impatient:
-			return source, found
-		case <-s.life.Done():
-			return source, false
-		}
-	}
-	return source, found && g.chain().Position == tip
-}
-
-// pullLog copies a site's log, up to a position and then for as long as it comes
-// in full pages.
-func (g *group) pullLog(from peers.Service, through txlog.Position) error {
-	s := g.svc
-	for full := false; full || g.chain().Position < through; {
-		next := g.chain().Position + 1
-		reply, err := s.peers.Call(s.life, from, &wire.Request{Group: g.name, Log: &wire.Log{From: next, Bytes: logPageBytes}})
-		if err != nil || len(reply.Entries) == 0 {
-			return err
-		}
-		mark.CatchUp.Hit()
-		size := 0
-		for i, e := range reply.Entries {
-			if err := g.learnLogged(s.life, next+txlog.Position(i), e); err != nil {
-				return err
-			}
-			size += len(e.Value.Bytes)
-		}
-		full = size > logPageBytes/2
-	}
-	return nil
 }

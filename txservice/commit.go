@@ -55,7 +55,7 @@ func (g *group) commit(ctx context.Context, req *wire.Commit) (txlog.Verdict, er
 		case next.term != nil:
 			_, err = g.await(ctx, &g.tip, &g.decisions, next.position, next.term.ended)
 		case next.campaign != nil:
-			if failure := next.campaign.wait(ctx); failure != nil && pause.Wait(ctx) != nil {
+			if failure := next.campaign.wait(ctx); errors.Is(failure, errLeaderAlive) || failure != nil && pause.Wait(ctx) != nil {
 				err = failure
 			}
 		default:

@@ -12,6 +12,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
@@ -33,18 +34,38 @@ type gossip struct {
 	mu sync.Mutex
 	// followed is when the site last took in all that each other had to tell.
 	followed map[string]time.Time
+	// newest is the latest membership that a peer has named.
+	newest txlog.Epoch
 }
 
 func (p *gossip) init(s *Service) {
 	p.svc, p.process, p.followed = s, rand.Uint64(), map[string]time.Time{}
 }
 
-// neighbours returns the sites that may hold what this one lacks.
+// neighbours returns the sites that may hold what this one lacks: the members, or
+// all that it has heard of if its idea of the members may be out of date.
 func (s *Service) neighbours() []string {
-	if members := s.members(); members.Has(s.site.voter()) {
+	members := s.members()
+	if members.Has(s.site.voter()) && s.gossip.inTouch() && !s.gossip.heardOfAfter(members.Epoch) {
 		return members.Sites()
 	}
 	return s.peers.Sites()
+}
+
+// hearMembers takes in a peer's idea of the members.
+func (p *gossip) hearMembers(members txlog.Membership) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if members.Epoch > p.newest {
+		p.newest = members.Epoch
+		p.svc.peers.Meet(members)
+	}
+}
+
+func (p *gossip) heardOfAfter(epoch txlog.Epoch) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.newest > epoch
 }
 
 func (p *gossip) tend() {
@@ -66,7 +87,7 @@ func (p *gossip) greet(to peers.Service) {
 	warned := false
 	eager := peers.Backoff{Bound: 10 * time.Millisecond, Max: s.timeout / 4}
 	for s.life.Err() == nil && slices.Contains(s.neighbours(), to.Site) && slices.Contains(s.peers.Services(to.Site), to) {
-		reply, err := s.peers.Call(s.life, to, &wire.Request{Hello: &wire.Hello{Since: &cursor}})
+		reply, err := s.peers.Call(s.life, to, &wire.Request{Hello: &wire.Hello{Since: &cursor, Members: s.members()}})
 		if err == nil {
 			if err = p.vet(to, reply.Site); err != nil && !warned {
 				s.log.Error(err)
@@ -74,6 +95,7 @@ func (p *gossip) greet(to peers.Service) {
 			}
 		}
 		if err == nil {
+			p.hearMembers(reply.Site.Members)
 			if to.Site != s.self.Site {
 				s.site.hear(reply.Site)
 			}
@@ -128,11 +150,7 @@ func (p *gossip) follow(tips []wire.GroupTip) bool {
 		return false
 	}
 	for _, tip := range tips {
-		g, err := p.svc.groups.get(p.svc.quick.context(), tip.Group, false)
-		if err != nil {
-			return false
-		}
-		g.want(tip.Decided)
+		p.svc.groups.expect(tip.Group, tip.Decided)
 	}
 	return true
 }
@@ -145,11 +163,16 @@ func (p *gossip) hello(req *wire.Hello, reply *wire.Reply) {
 		Ages: append(slices.Clip(id.Seen), wire.Age{Voter: id.Voter, Count: id.Age}),
 	}
 	if req.Since != nil {
+		p.hearMembers(req.Members)
 		p.moved(*req.Since, reply)
 		return
 	}
 	reply.Site.Problem, reply.Site.WAN = cmp.Or(s.site.problem(), s.sickness()), describeWAN(config.WAN)
-	for _, site := range s.neighbours() {
+	sites := s.peers.Sites()
+	if reply.Site.Members.Has(id.Voter) {
+		sites = reply.Site.Members.Sites()
+	}
+	for _, site := range sites {
 		if site != s.self.Site {
 			reply.Site.Peers = append(reply.Site.Peers, wire.Peer{Site: site, RTT: s.peers.Distance(site), Lost: s.peers.Down(site)})
 		}

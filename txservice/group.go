@@ -24,11 +24,13 @@ type group struct {
 	name txlog.Group
 
 	acceptor acceptor
-	applier  worker
+	applier  applier
 	catcher  worker
 	bounds   atomic.Pointer[bounds]
-	// pulling is held by the one goroutine that fetches from other sites.
-	pulling chan struct{}
+	// pulling is held by the one goroutine that fetches from other sites, which
+	// alone uses copying.
+	pulling turns
+	copying pacer
 
 	mu      sync.Mutex
 	tip     txlog.Chain
@@ -52,7 +54,7 @@ type group struct {
 
 // openGroup reads a group's state. first is asked only if there is none yet.
 func openGroup(ctx context.Context, s *Service, name txlog.Group, first func() (txlog.Membership, error)) (*group, error) {
-	g := &group{svc: s, name: name, pulling: make(chan struct{}, 1), space: s.newSpace()}
+	g := &group{svc: s, name: name, pulling: make(turns, 1), space: s.newSpace()}
 	g.applier.init(&s.tasks, g.apply)
 	g.catcher.init(&s.tasks, g.catchUp)
 	g.bounds.Store(&bounds{})
@@ -67,6 +69,8 @@ func openGroup(ctx context.Context, s *Service, name txlog.Group, first func() (
 		return nil, err
 	}
 	g.tip, g.applied = state.Floor, state.Floor
+	g.passAt, g.sweptAt = time.Now(), time.Now()
+	g.timeline.note(time.Now(), g.tip.Position, 0)
 	g.meet()
 	g.noteAcceptor(state)
 	return g, nil
@@ -122,7 +126,9 @@ func (g *group) tend() {
 	if time.Since(g.movedAt) > g.svc.timeout {
 		g.forget(0)
 	}
+	g.stepDownIfUnfit()
 	g.findOrphans()
+	g.tendCollection()
 }
 
 // waiters holds a channel for each position that someone waits for, so that an

@@ -43,9 +43,19 @@ type learner struct {
 }
 
 type proposal struct {
-	value  txlog.Value
+	value txlog.Value
+	// entry is value decoded, if that has been done.
+	entry  *txlog.Entry
 	ballot paxos.Ballot
 	chosen bool
+}
+
+// after returns the proposal as the entry that follows a prefix.
+func (p *proposal) after(prefix txlog.Chain) *link {
+	if p.entry == nil {
+		return newLink(prefix.Append(p.value))
+	}
+	return newLink(prefix.AppendDecoded(p.value, *p.entry))
 }
 
 // link is an entry and the prefix that ends with it.
@@ -59,12 +69,12 @@ func newLink(chain txlog.Chain, record *txlog.Record) *link { return &link{recor
 // weight estimates the memory that a link takes.
 func (l *link) weight() int64 { return int64(5*len(l.Value.Bytes)/2 + 768) }
 
-func (g *group) hearProposal(req *wire.Accept) {
+func (g *group) hearProposal(req *wire.Accept, entry *txlog.Entry) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	ballot := req.Lead.Ballot
 	if old, ok := g.proposals[req.Position]; !ok || !old.chosen && !ballot.Less(old.ballot) {
-		g.remember(req.Position, proposal{value: req.Value, ballot: ballot})
+		g.remember(req.Position, proposal{value: req.Value, entry: entry, ballot: ballot})
 	}
 	if req.Lead.Site != "" {
 		g.hearLeader(req.Lead)
@@ -79,9 +89,9 @@ func (g *group) hearProposal(req *wire.Accept) {
 func (g *group) hearDecision(req *wire.Learn) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	for _, value := range []txlog.Value{req.Value, g.proposals[req.Position].value} {
-		if len(value.Bytes) > 0 && value.Hash == req.Hash {
-			g.remember(req.Position, proposal{value: value, chosen: true})
+	for _, heard := range []proposal{{value: req.Value}, g.proposals[req.Position]} {
+		if len(heard.value.Bytes) > 0 && heard.value.Hash == req.Hash {
+			g.remember(req.Position, proposal{value: heard.value, entry: heard.entry, chosen: true})
 		}
 	}
 	g.advance()
@@ -131,7 +141,7 @@ func (g *group) advance() {
 		if !ok || !next.chosen && (next.ballot != g.chosenBallot || p > g.chosenThrough) {
 			return
 		}
-		g.extend(newLink(g.tip.Append(next.value)))
+		g.extend(next.after(g.tip))
 	}
 }
 
@@ -140,6 +150,7 @@ func (g *group) extend(l *link) {
 	g.dropProposal(l.Position)
 	g.recent, g.backlog = append(g.recent, l), g.backlog+len(l.Value.Bytes)
 	g.svc.groups.cached.Add(l.weight())
+	g.timeline.bytes += int64(len(l.Value.Bytes))
 	g.setTip(l.chain)
 	if l.Void {
 		mark.VoidEntry.Hit()
@@ -176,7 +187,7 @@ func (g *group) learn(ctx context.Context, p txlog.Position, value txlog.Value) 
 func (g *group) learnLogged(ctx context.Context, p txlog.Position, logged txlog.Logged) error {
 	if tip := g.chain(); tip.Position+1 == p && txlog.Extend(tip.Digest, logged.Value.Hash) != logged.Digest {
 		err := fmt.Errorf("another site's log of group %q differs from this one's at or before position %d", string(g.name), p)
-		g.svc.log.Error(err)
+		g.svc.complain(g.logger().WithError(err), "the sites' logs differ; run \"paxoscp verify\"")
 		return err
 	}
 	return g.learn(ctx, p, logged.Value)

@@ -52,55 +52,7 @@ func (g *group) serveLog(ctx context.Context, req *wire.Log, reply *wire.Reply) 
 	if req.From == 0 {
 		return wire.Errorf(wire.Invalid, "the log starts at position 1")
 	}
-	// A site that has just taken a snapshot needs the log that follows it.
-	g.hold(false)
+	g.extendPins(req.From - 1)
 	reply.Entries, err = g.entries(ctx, req.From, min(max(req.Bytes, 1), logPageBytes))
-	return err
-}
-
-// judge reads a transaction's fate from the decided log. If that is Open, w is
-// left at what was then the tip.
-func (g *group) judge(ctx context.Context, w *txlog.Watch) (txlog.Verdict, error) {
-	if err := g.reach(ctx, w.Through); err != nil {
-		return txlog.Verdict{}, err
-	}
-	for {
-		g.mu.Lock()
-		links, inMemory := g.linksFrom(w.Through + 1)
-		g.mu.Unlock()
-		for _, l := range links {
-			if verdict := w.See(l.Record); verdict.Fate != txlog.Open {
-				return verdict, nil
-			}
-		}
-		if inMemory {
-			return txlog.Verdict{}, nil
-		}
-		entries, err := g.entries(ctx, w.Through+1, logPageBytes/4)
-		if err != nil {
-			return txlog.Verdict{}, err
-		}
-		for _, e := range entries {
-			if verdict := w.See(e.At(w.Through + 1)); verdict.Fate != txlog.Open {
-				return verdict, nil
-			}
-		}
-	}
-}
-
-// check tells a transaction that wrote nothing whether its reads still hold.
-func (g *group) check(ctx context.Context, req *wire.Check, reply *wire.Reply) error {
-	tx := &txlog.Tx{ID: txlog.ID{Begin: req.At}, Reads: req.Reads}
-	if err := tx.Check(); err != nil {
-		return wire.Errorf(wire.Invalid, "%v", err)
-	}
-	if err := g.reach(ctx, req.Through); err != nil {
-		return err
-	}
-	w := txlog.NewWatch(tx)
-	verdict, err := g.judge(ctx, &w)
-	if verdict.Position <= req.Through {
-		reply.Verdict = verdict
-	}
 	return err
 }

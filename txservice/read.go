@@ -42,7 +42,7 @@ func (g *group) read(ctx context.Context, req *wire.Read, page *wire.Page) error
 		return wire.Errorf(wire.Invalid, "malformed read")
 	}
 	if req.Hold {
-		g.hold(true)
+		g.pinHistory(req)
 	}
 	g.svc.counters.reads.Add(1)
 	for before := g.bounds.Load(); ; {

@@ -4,13 +4,11 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
-
-// maxPulls bounds the groups that catch up at once, and so the memory they use.
-const maxPulls = 16
 
 // registry holds a service's open groups.
 type registry struct {
@@ -20,18 +18,29 @@ type registry struct {
 	system  *group
 	members atomic.Pointer[txlog.Membership]
 	// cached is the size of the entries that all groups hold in memory.
-	cached atomic.Int64
-	pulls  chan struct{}
+	cached  atomic.Int64
+	openers queue
 
 	mu   sync.RWMutex
 	open map[txlog.Group]*group
 	// inOrder only grows, so a copy of the slice stays valid.
 	inOrder []*group
 	opening map[txlog.Group]*outcome
+	// expected holds the groups that are known to exist, and are yet to open.
+	expected map[txlog.Group]*expectation
+}
+
+type expectation struct {
+	// decided is a position that some peer knows decided.
+	decided txlog.Position
+	// failedAt is when the last try to open the group failed. It is zero while
+	// one is queued.
+	failedAt time.Time
 }
 
 func (r *registry) init(s *Service) {
-	r.svc, r.ready, r.pulls = s, make(chan struct{}), make(chan struct{}, maxPulls)
+	r.svc, r.ready, r.openers.tasks = s, make(chan struct{}), &s.tasks
+	r.expected = map[txlog.Group]*expectation{}
 	r.open, r.opening = map[txlog.Group]*group{}, map[txlog.Group]*outcome{}
 }
 
@@ -49,6 +58,11 @@ func (r *registry) find(name txlog.Group) *group {
 
 func (r *registry) add(g *group) {
 	r.mu.Lock()
+	// First, so that no client finds the group open and not known to be behind.
+	if e := r.expected[g.name]; e != nil {
+		g.want(e.decided)
+		delete(r.expected, g.name)
+	}
 	r.open[g.name], r.inOrder = g, append(r.inOrder, g)
 	r.mu.Unlock()
 	// Only now, or a peer's cursor could pass the move before the group is listed.
@@ -73,19 +87,61 @@ func (r *registry) openSystem() error {
 	return nil
 }
 
-// openAll opens every group that the site knows of, so that it finishes their
-// open positions and tells its peers how far they are.
-func (r *registry) openAll() error {
-	for from := txlog.Group("\x00"); ; {
-		names, err := r.svc.groupNames(r.svc.quick.context(), from)
+// expectAll expects every group that the site knows of after a name, so that it
+// finishes their open positions and tells its peers how far they are. It leaves
+// the name where a failure stopped it.
+func (r *registry) expectAll(after *txlog.Group) error {
+	for {
+		names, err := r.svc.groupNames(r.svc.quick.context(), *after+"\x00")
 		if err != nil || len(names) == 0 {
 			return err
 		}
 		for _, name := range names {
-			if _, err := r.get(r.svc.quick.context(), name, false); err != nil {
-				return err
-			}
-			from = name + "\x00"
+			r.expect(name, 0)
+			*after = name
+		}
+	}
+}
+
+// expect has a group opened in the background, and then catch up with a position.
+// So a group that cannot be opened holds up no other.
+func (r *registry) expect(name txlog.Group, decided txlog.Position) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if g := r.open[name]; g != nil {
+		g.want(decided)
+		return
+	}
+	e := r.expected[name]
+	if e == nil {
+		e = &expectation{}
+		r.expected[name] = e
+		r.openLater(name, e)
+	}
+	e.decided = max(e.decided, decided)
+}
+
+// openLater needs r.mu.
+func (r *registry) openLater(name txlog.Group, e *expectation) {
+	e.failedAt = time.Time{}
+	r.openers.add(func() bool {
+		if _, err := r.get(r.svc.quick.context(), name, false); err != nil {
+			r.svc.complain(r.svc.log.WithError(err).WithField("group", quoted(name)), "opening a group failed; trying again")
+			r.mu.Lock()
+			e.failedAt = time.Now()
+			r.mu.Unlock()
+		}
+		return false
+	})
+}
+
+// tend tries again to open the groups that failed.
+func (r *registry) tend() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for name, e := range r.expected {
+		if !e.failedAt.IsZero() && time.Since(e.failedAt) > r.svc.timeout/4 {
+			r.openLater(name, e)
 		}
 	}
 }

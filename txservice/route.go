@@ -25,7 +25,7 @@ type leadership struct {
 	// lead is the highest range promise heard of, and leadSince when.
 	lead      paxos.Lead
 	leadSince time.Time
-	// heardAt is when that leader last proposed.
+	// heardAt is when that leader last proposed, if it has.
 	heardAt time.Time
 	// suspect is a lead that failed to take a commit.
 	suspect paxos.Ballot
@@ -39,10 +39,17 @@ func (g *group) knownLead() paxos.Lead {
 	return g.lead
 }
 
+// leadsAs reports whether the service's present term has this lead.
+func (g *group) leadsAs(lead paxos.Lead) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.term != nil && g.term.lead == lead
+}
+
 // hearLead takes in a range promise. It needs g.mu.
 func (g *group) hearLead(lead paxos.Lead) {
 	if g.lead.Ballot.Less(lead.Ballot) {
-		g.lead, g.leadSince = lead, time.Now()
+		g.lead, g.leadSince, g.heardAt = lead, time.Now(), time.Time{}
 		if g.term != nil && g.term.lead != lead {
 			g.endTerm()
 		}
@@ -55,6 +62,9 @@ func (g *group) hearLeader(lead paxos.Lead) {
 		g.heardAt = time.Now()
 	}
 }
+
+// quietFor returns how long the leader has shown no sign of work. It needs g.mu.
+func (g *group) quietFor() time.Duration { return min(time.Since(g.heardAt), time.Since(g.leadSince)) }
 
 // hop is where a transaction goes next. One of its parts is set.
 type hop struct {
@@ -71,26 +81,40 @@ func (g *group) route(w *txlog.Watch, req *wire.Commit) hop {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	s, lead := g.svc, g.lead
-	switch {
-	case g.term != nil:
+	g.stepDownIfUnfit()
+	if g.term != nil {
 		position, err := g.term.admit(w)
 		return hop{term: g.term, position: position, err: err}
+	}
+	why, delay := vacancy, time.Duration(0)
+	switch {
 	case len(g.tip.Members.Members) == 2 && g.forgetful():
 		// No campaign of this site can win, and each would depose the survivor.
 		return hop{err: errors.New("one of the group's two sites has lost its store, and must be rebuilt")}
-	case g.campaign != nil, lead.Site == "", s.leaderOf(lead) == s.self, s.alone(g.tip.Members):
-		return hop{campaign: g.startCampaign(0)}
+	case lead.Site == "":
+		why = unopposed
+	case g.campaign != nil, s.leaderOf(lead) == s.self, s.alone(g.tip.Members):
 	case req.Forwarded:
 		return hop{err: errNotLeader}
+	case s.peers.Lost(s.leaderOf(lead)), g.quietFor() > s.timeout/2 && slices.Contains(req.Lost, lead.Site):
+		why, delay = silence, g.restOfTurn()
+	case lead.Ballot == g.suspect:
+		delay = g.restOfTurn()
+	default:
+		return hop{lead: lead}
 	}
-	quiet := time.Since(g.heardAt) > s.timeout/2
-	if lead.Ballot == g.suspect || s.peers.Lost(s.leaderOf(lead)) || quiet && slices.Contains(req.Lost, lead.Site) {
-		// Two sites that cannot reach each other would depose each other for
-		// ever, so a new leader gets the time for some commits.
-		turn := 4*s.farthest(g.tip.Members.Sites()) + 50*time.Millisecond
-		return hop{campaign: g.startCampaign(turn + rand.N(turn) - time.Since(g.leadSince))}
+	if err := g.unfit(); err != nil {
+		return hop{err: err}
 	}
-	return hop{lead: lead}
+	return hop{campaign: g.startCampaign(why, delay)}
+}
+
+// restOfTurn returns how much longer a new leader is left alone. Two sites that
+// each fail to use the other would otherwise depose each other before any commit.
+// It needs g.mu.
+func (g *group) restOfTurn() time.Duration {
+	turn := 4*g.svc.farthest(g.tip.Members.Sites()) + 50*time.Millisecond
+	return turn + rand.N(turn) - time.Since(g.leadSince)
 }
 
 // forgetful reports whether the group's members include an earlier incarnation
@@ -112,24 +136,44 @@ func (s *Service) leaderOf(lead paxos.Lead) peers.Service {
 // with no error means that the hints have changed, and to route it again.
 func (g *group) forward(ctx context.Context, lead paxos.Lead, w *txlog.Watch) (txlog.Verdict, error) {
 	s := g.svc
-	reply, err := s.peers.Call(ctx, s.leaderOf(lead), &wire.Request{Group: g.name, Commit: &wire.Commit{
-		Tx: *w.Tx, Forwarded: true, Through: w.Through,
-	}})
-	if err != nil && (ctx.Err() != nil || wire.CodeOf(err) != wire.Unavailable) {
-		return txlog.Verdict{}, err
+	req := &wire.Request{Group: g.name, Commit: &wire.Commit{Tx: *w.Tx, Forwarded: true, Through: w.Through}}
+	// The call outlives a caller in a hurry, or a leader that hangs would never be
+	// found out.
+	results := make(chan peers.Result, 1)
+	s.peers.Start(s.patient.context(), s.leaderOf(lead), req, func(r peers.Result) { results <- g.hearForwarded(lead, r) })
+	select {
+	case r := <-results:
+		if r.Reply == nil {
+			return txlog.Verdict{}, r.Err
+		}
+		return r.Reply.Verdict, nil
+	case <-ctx.Done():
+		return txlog.Verdict{}, ctx.Err()
 	}
+}
+
+// hearForwarded updates the hints by what came of a forwarded commit. It keeps an
+// error only if that is the client's to hear.
+func (g *group) hearForwarded(lead paxos.Lead, r peers.Result) peers.Result {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if err == nil && reply.Verdict.Fate != txlog.Open {
-		if reply.Handover && g.lead == lead && g.campaign == nil && g.tip.Position+4*txlog.Window >= reply.Verdict.Position {
+	switch {
+	case r.Err == nil && r.Reply.Verdict.Fate != txlog.Open:
+		caughtUp := g.tip.Position+4*txlog.Window >= r.Reply.Verdict.Position
+		if r.Reply.Handover && g.lead == lead && g.campaign == nil && caughtUp && g.steady() {
 			mark.Handover.Hit()
-			g.startCampaign(0)
+			g.startCampaign(unopposed, 0)
 		}
-		return reply.Verdict, nil
-	}
-	if err == nil && reply.Lead != nil {
-		g.hearLead(*reply.Lead)
+		return r
+	case r.Err == nil:
+		if r.Reply.Lead != nil {
+			g.hearLead(*r.Reply.Lead)
+		}
+	case wire.CodeOf(r.Err) == wire.Overloaded && g.quietFor() > g.svc.timeout:
+		// A leader that is truly busy proposes all the time.
+	case wire.CodeOf(r.Err) != wire.Unavailable:
+		return r
 	}
 	g.suspect = g.suspect.Max(lead.Ballot)
-	return txlog.Verdict{}, nil
+	return peers.Result{}
 }

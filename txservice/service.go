@@ -82,6 +82,12 @@ type Service struct {
 	lost          sync.Map
 	announcements proposer.Announcements
 	counters      counters
+	complaints    complaints
+	bookmarks     bookmarks
+	collector     collector
+	sources       sources
+	// The groups that catch up share these.
+	pageTurns, snapshotTurns turns
 }
 
 var errClosed = errors.New("the service was closed")
@@ -129,6 +135,8 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	}
 	s.quick.init(s.life, s.timeout)
 	s.patient.init(s.life, 2*s.timeout)
+	s.pageTurns, s.snapshotTurns = make(turns, maxPulls), make(turns, maxPulls)
+	s.collector.horizons.tasks, s.collector.sweeps.tasks = &s.tasks, &s.tasks
 	s.groups.init(s)
 	s.gossip.init(s)
 	s.peers, err = peers.Open(ctx, peers.Options{
@@ -206,37 +214,41 @@ func (s *Service) maintain() {
 	for s.life.Err() == nil {
 		s.site.tend()
 		s.gossip.tend()
+		s.groups.tend()
+		var unswept int64
 		for _, g := range s.groups.all() {
 			g.tend()
+			if b := g.bounds.Load(); b.Writes > b.Swept {
+				unswept++
+			}
 		}
+		s.collector.unswept.Store(unswept)
 		_ = peers.Sleep(s.life, s.timeout/4) // the loop ends with the context
 	}
 }
 
-// join waits for the cluster to form, opens the groups that the store holds,
-// and then collects their garbage.
+// join waits for the cluster to form, and opens the groups that the store holds.
 func (s *Service) join() {
 	select {
 	case <-s.site.formed:
 	case <-s.life.Done():
 		return
 	}
-	if s.retry("opening the system group", s.groups.openSystem) && s.retry("opening the groups", s.groups.openAll) {
-		s.collectForever()
+	if s.retry("opening the system group", s.groups.openSystem) {
+		var from txlog.Group
+		s.retry("listing the groups", func() error { return s.groups.expectAll(&from) })
 	}
 }
 
 // retry repeats work on the store until it succeeds, or the service stops.
 func (s *Service) retry(what string, work func() error) bool {
 	pause := peers.Backoff{Bound: 10 * time.Millisecond, Max: s.timeout / 2}
-	for tries := 1; ; tries++ {
+	for {
 		err := work()
 		if err == nil {
 			return true
 		}
-		if s.life.Err() == nil && tries&(tries-1) == 0 {
-			s.log.WithError(err).Warn(what + " failed; trying again")
-		}
+		s.complain(s.log.WithError(err), what+" failed; trying again")
 		if pause.Wait(s.life) != nil {
 			return false
 		}

@@ -1,6 +1,8 @@
 package txservice
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"time"
 
@@ -18,33 +20,36 @@ import (
 // base, below which reads do not look. That also hides whatever a slow applier
 // still writes there. Until then the copied cells lie above every readable
 // position, and are true of their own, so an abandoned copy does no harm.
-func (g *group) pullSnapshot(source peers.Result) error {
+func (g *group) pullSnapshot(source *offer) error {
 	s, start := g.svc, time.Now()
 	b, err := g.loadBounds(s.quick.context())
 	if err != nil {
 		return err
 	}
-	chain, from := *source.Reply.Chain, &txlog.Cell{}
-	if c := b.Copying; c != nil && c.Position >= source.Reply.Standing.Collected && c.Position > g.chain().Position {
+	chain, from := source.applied, &txlog.Cell{}
+	if c := b.Copying; c != nil && c.Position >= source.standing.Collected && c.Position > g.chain().Position {
 		chain, *from = *c, b.Copied
 	}
 	if chain.Position <= g.chain().Position {
 		return nil
 	}
-	log := s.log.WithField("group", quoted(g.name))
-	log.Infof("copying a snapshot at position %d from site %s", chain.Position, source.From.Site)
+	log := g.logger()
+	log.Infof("copying a snapshot at position %d from site %s", chain.Position, source.from.Site)
 
 	cells := 0
-	for next := g.askPage(source.From, chain.Position, *from); from != nil; {
+	for next := g.askPage(source.from, chain.Position, *from); from != nil; {
 		r := <-next
-		if r.Err != nil {
+		if r.Reply == nil {
 			return r.Err
 		}
-		if from = r.Reply.Page.Next; from != nil {
-			next = g.askPage(source.From, chain.Position, *from)
+		if from = r.Reply.Page.Next; from != nil && r.Err == nil {
+			next = g.askPage(source.from, chain.Position, *from)
 		}
-		if !s.retry("storing a snapshot", func() error { return g.storePage(chain, r.Reply.Page) }) {
-			return s.life.Err()
+		if err := g.storePage(chain, r.Reply.Page); err != nil {
+			return err
+		}
+		if from != nil && r.Err != nil {
+			return r.Err
 		}
 		cells += len(r.Reply.Page.Cells)
 	}
@@ -60,28 +65,35 @@ func (g *group) pullSnapshot(source peers.Result) error {
 func (g *group) askPage(from peers.Service, at txlog.Position, first txlog.Cell) <-chan peers.Result {
 	result := make(chan peers.Result, 1)
 	go func() {
-		reply, err := g.svc.peers.Call(g.svc.life, from, &wire.Request{Group: g.name, Read: &wire.Read{At: at, From: first, Hold: true}})
+		reply, err := g.svc.fetchPage(from, &wire.Request{Group: g.name, Read: &wire.Read{At: at, From: first, Hold: true}})
 		result <- peers.Result{From: from, Reply: reply, Err: err}
 	}()
 	return result
 }
 
-// storePage writes a page, and then where to go on from after an interruption.
+// storePage writes a page, and then where to go on from after an interruption:
+// the next page, or the part of this one that the store did not take.
 func (g *group) storePage(chain txlog.Chain, page wire.Page) error {
-	ctx := g.svc.patient.context()
+	s := g.svc
 	versions := make([]store.Version, len(page.Cells))
 	for i, c := range page.Cells {
 		versions[i] = store.Version{Position: store.Position(chain.Position), Key: c.Key, Attr: c.Attr, Value: c.Value}
 	}
-	if len(versions) > 0 {
-		if err := g.svc.store.Write(ctx, store.Group(g.name), versions); err != nil {
-			return fmt.Errorf("store: %w", err)
-		}
+	done, failure := s.inPieces(&g.copying, 0, len(versions), func(ctx context.Context, from, to int) error {
+		return s.store.Write(ctx, store.Group(g.name), versions[from:to])
+	})
+	next := page.Next
+	if failure != nil {
+		next, failure = &txlog.Cell{Key: versions[done].Key, Attr: versions[done].Attr}, fmt.Errorf("store: %w", failure)
 	}
-	if page.Next == nil {
+	if next == nil {
 		return nil
 	}
-	_, err := g.changeBounds(ctx, func(b *bounds) { b.Copying, b.Copied = &chain, *page.Next })
+	return cmp.Or(failure, g.recordCopied(chain, *next))
+}
+
+func (g *group) recordCopied(chain txlog.Chain, next txlog.Cell) error {
+	_, err := g.changeBounds(g.svc.patient.context(), func(b *bounds) { b.Copying, b.Copied = &chain, next })
 	return err
 }
 

@@ -44,7 +44,9 @@ type term struct {
 	// chosen is the last of the term's entries to be chosen, and told the last
 	// that the sites were told of.
 	chosen, told txlog.Position
-	origins      origins
+	// adopted is the last position whose value the term took over.
+	adopted txlog.Position
+	origins origins
 }
 
 // flight is a sealed entry on its way to being chosen.
@@ -66,6 +68,7 @@ func newTerm(g *group, lead paxos.Lead, voters txlog.Membership, adopted []txlog
 			t.push(newLink(t.end().Append(value)))
 		}
 	}
+	t.adopted = t.end().Position
 	t.sender.kick()
 	return t
 }
@@ -178,7 +181,9 @@ func (t *term) send() {
 
 	s, sites := g.svc, t.voters.Sites()
 	for _, f := range due {
-		accept := &wire.Accept{Epoch: t.voters.Epoch, Lead: t.lead, Position: f.Position, Value: f.Value, Chosen: chosen}
+		accept := &wire.Accept{
+			Epoch: t.voters.Epoch, Lead: t.lead, Position: f.Position, Value: f.Value, Chosen: chosen, Adopted: f.Position <= t.adopted,
+		}
 		s.peers.Send(s.life, sites, &wire.Request{Group: g.name, Accept: accept}, func(r peers.Result) { t.count(f, r) })
 	}
 	if notice {

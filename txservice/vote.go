@@ -37,13 +37,28 @@ func (g *group) accept(ctx context.Context, req *wire.Accept, reply *wire.Reply)
 	if size := len(req.Value.Bytes); !req.Notice() && (size == 0 || size > maxEntry) {
 		return wire.Errorf(wire.Invalid, "a value of %d bytes is no entry", size)
 	}
-	if g.hearProposal(req); req.Notice() {
+	entry, err := g.checkProposal(req)
+	if err != nil {
+		return wire.Errorf(wire.Invalid, "malformed entry: %v", err)
+	}
+	g.hearProposal(req, entry)
+	if req.Notice() {
 		return nil
 	}
 	vote := paxos.VoteFor(req.Position, req.Lead.Ballot, req.Value)
 	return g.ask(ctx, req.Position, req.Value, reply, func(a *paxos.Acceptor, self txlog.Voter) paxos.Answer {
 		return a.Accept(self, req.Epoch, vote)
 	})
+}
+
+// checkProposal returns the entry that a vote is asked for, if it had to decode
+// that. It trusts this service's own term, which has checked each transaction.
+func (g *group) checkProposal(req *wire.Accept) (*txlog.Entry, error) {
+	if req.Notice() || req.Adopted || g.leadsAs(req.Lead) {
+		return nil, nil
+	}
+	entry := req.Value.Entry()
+	return &entry, entry.Check(req.Position)
 }
 
 // ask gets the acceptor's answer about position p, or with p 0 about all.
@@ -120,6 +135,7 @@ func (g *group) progress(ctx context.Context, req *wire.Progress, reply *wire.Re
 		g.acceptor.flush()
 	}
 	standing.Decided, standing.Collected = g.chain().Position, g.bounds.Load().Collected
+	standing.Leader = g.activeLeader()
 	if reply.Standing = standing; req.Chain {
 		applied := g.appliedChain()
 		reply.Chain = &applied

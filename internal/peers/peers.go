@@ -145,6 +145,12 @@ func (p *Peers) Send(ctx context.Context, sites []string, req *wire.Request, don
 	}
 }
 
+// Start is Call without the wait, for a service in another process. It calls
+// done once, on another goroutine. done must not block.
+func (p *Peers) Start(ctx context.Context, to Service, req *wire.Request, done func(Result)) {
+	p.send(ctx, to, 0, req, codec.Marshal(req), done)
+}
+
 // send tries up to spares more of the site's services if the first one fails.
 func (p *Peers) send(ctx context.Context, to Service, spares int, req *wire.Request, encoded []byte, done func(Result)) {
 	p.Go(ctx, to, laneOf(req), encoded, func(b []byte, err error) {

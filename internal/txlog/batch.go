@@ -45,5 +45,5 @@ func (b *Batch) Add(tx *Tx, maxSize int) bool {
 // have been validated.
 func (b *Batch) Seal(ch Chain, now int64) (Chain, *Record) {
 	e := Entry{Prev: ch.Digest, Time: now, Txs: b.txs}
-	return ch.append(e.Value(), e)
+	return ch.AppendDecoded(e.Value(), e)
 }

@@ -55,9 +55,10 @@ func (ch *Chain) MembersAt(p Position) Membership {
 }
 
 // Append returns the chain with v at the next position, and v's record there.
-func (ch Chain) Append(v Value) (Chain, *Record) { return ch.append(v, v.Entry()) }
+func (ch Chain) Append(v Value) (Chain, *Record) { return ch.AppendDecoded(v, v.Entry()) }
 
-func (ch Chain) append(v Value, e Entry) (Chain, *Record) {
+// AppendDecoded is [Chain.Append] for a caller that has v's entry at hand.
+func (ch Chain) AppendDecoded(v Value, e Entry) (Chain, *Record) {
 	void := e.Prev != ch.Digest
 	ch.Position++
 	ch.Digest = Extend(ch.Digest, v.Hash)

@@ -2,6 +2,7 @@ package txlog
 
 import (
 	"crypto/sha256"
+	"errors"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/codec"
@@ -31,9 +32,23 @@ func (e *Entry) Fields(c *codec.Coder) {
 // Value returns the entry as Paxos carries it.
 func (e *Entry) Value() Value { return NewValue(codec.Marshal(e)) }
 
+// Check refuses an entry that no correct proposer would offer at a position.
+func (e *Entry) Check(at Position) error {
+	for i := range e.Txs {
+		if err := e.Txs[i].Check(); err != nil {
+			return err
+		}
+		if e.Txs[i].ID.Begin >= at {
+			return errors.New("a transaction begins after its own entry")
+		}
+	}
+	return nil
+}
+
 // Fold returns the entry's writes with one final write per cell and at most one
 // tombstone per row. Applied at one position, in any order and any number of
-// times, they give the state after the entry.
+// times, they give the state after the entry. A write that [Entry.Check] would
+// refuse, and that an earlier release let through, is left out.
 func (e *Entry) Fold() []Write {
 	count := 0
 	for i := range e.Txs {
@@ -45,7 +60,7 @@ func (e *Entry) Fold() []Write {
 		for _, w := range slices.Backward(e.Txs[i].Writes) {
 			cell := Cell{w.Key, w.Attr}
 			switch {
-			case deleted[w.Key]:
+			case deleted[w.Key], !w.valid():
 				continue
 			case w.Kind == DeleteRow:
 				deleted[w.Key] = true

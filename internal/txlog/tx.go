@@ -53,6 +53,9 @@ func (t *Tx) Check() error {
 	if t.Horizon > t.ID.Begin {
 		return errors.New("the horizon lies in the future")
 	}
+	if t.Sites != nil && len(t.Sites.Members) == 0 {
+		return errors.New("a change of sites leaves none")
+	}
 	if !t.Reads.normal() {
 		return errors.New("the read set is out of order")
 	}
@@ -83,6 +86,9 @@ func (w *Write) Fields(c *codec.Coder) {
 	codec.Bytes(c, 3, &w.Attr)
 	codec.Bytes(c, 4, &w.Value)
 }
+
+// valid reports whether every store can hold the write.
+func (w *Write) valid() bool { return w.Kind <= DeleteRow && CheckCell(w.Key, w.Attr, w.Value) == nil }
 
 // Size is what the write counts against [MaxTx].
 func (w *Write) Size() int { return itemOverhead + len(w.Key) + len(w.Attr) + len(w.Value) }

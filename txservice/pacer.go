@@ -1,0 +1,59 @@
+package txservice
+
+import (
+	"context"
+	"time"
+
+	"github.com/paxoscp/paxoscp/internal/peers"
+)
+
+// pacer cuts long work on the store into pieces that each fit a deadline, so
+// that a slow or throttled store still gets to the end. It halves the pieces
+// after a failure, and doubles them after a quick success. The zero pacer tries
+// all at once. It is not safe for concurrent use.
+type pacer struct {
+	// most is the size of a piece, or 0 for no limit.
+	most int
+}
+
+// size returns how much of what is left to try next.
+func (p *pacer) size(left int) int {
+	if p.most == 0 {
+		return left
+	}
+	return min(p.most, left)
+}
+
+// try runs one piece of that size, and learns from how it went.
+func (p *pacer) try(size int, quick time.Duration, piece func() error) error {
+	start := time.Now()
+	err := piece()
+	switch {
+	case err != nil:
+		p.most = max(size/2, 1)
+	case size == p.most && time.Since(start) < quick:
+		p.most *= 2
+	}
+	return err
+}
+
+// inPieces has write store the items from done up to count. It returns how far
+// it got, which is short of count only with an error: no piece has succeeded for
+// two timeouts.
+func (s *Service) inPieces(p *pacer, done, count int, write func(ctx context.Context, from, to int) error) (int, error) {
+	for done < count {
+		ctx, pause := s.patient.context(), peers.Backoff{Bound: 10 * time.Millisecond, Max: s.timeout / 4}
+		for {
+			size := p.size(count - done)
+			err := p.try(size, s.timeout/4, func() error { return write(ctx, done, done+size) })
+			if err == nil {
+				done += size
+				break
+			}
+			if pause.Wait(ctx) != nil {
+				return done, err
+			}
+		}
+	}
+	return done, nil
+}
