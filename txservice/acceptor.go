@@ -128,6 +128,7 @@ func (a *acceptor) runAll(ctx context.Context, steps []*step, raise, prove bool)
 		for _, s := range steps {
 			s.run(next)
 		}
+		checkStep(a.state, next)
 		head := codec.Marshal(next)
 		if bytes.Equal(head, a.head) && !prove {
 			return nil
@@ -209,4 +210,5 @@ func (g *group) noteAcceptor(state *paxos.Acceptor) {
 	g.floor, g.voted = state.Floor.Position, state.Highest()
 	g.hearLead(state.Lead)
 	g.jump(state.Floor)
+	g.checkPrefixes()
 }

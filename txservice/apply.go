@@ -122,6 +122,7 @@ func (g *group) setApplied(to txlog.Chain) {
 		g.backlog -= len(l.Value.Bytes)
 	}
 	g.applied = to
+	g.checkPrefixes()
 	g.applications.wake(to.Position)
 	g.forget(maxCached)
 	g.advance()

@@ -84,6 +84,7 @@ func (g *group) changeBounds(ctx context.Context, change func(*bounds)) (*bounds
 		}
 		next := *old
 		change(&next)
+		checkBounds(old, &next)
 		head := codec.Marshal(&next)
 		if string(head) == string(codec.Marshal(old)) {
 			return old, nil

@@ -172,6 +172,9 @@ func (t *term) send() {
 		f := t.flights[t.sent]
 		due, t.sent, t.sentBytes = append(due, f), t.sent+1, t.sentBytes+len(f.Value.Bytes)
 	}
+	if len(due) > 0 {
+		t.check()
+	}
 	notice := len(due) == 0 && t.chosen > t.told && (len(t.open) == 0 || t.sent == 0)
 	chosen := t.chosen
 	if notice || len(due) > 0 {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/codec"
+	"github.com/paxoscp/paxoscp/internal/invariant"
 	"github.com/paxoscp/paxoscp/internal/memstore"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/simnet"
@@ -78,6 +79,7 @@ type process struct {
 // Run runs a script against a new cluster.
 func Run(t *testing.T, layout Layout, script func(*Cluster)) {
 	t.Helper()
+	invariant.Enable()
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, layout)
 		defer c.close()

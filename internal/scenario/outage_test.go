@@ -135,8 +135,10 @@ func TestHalfAppliedEntryIsInvisible(t *testing.T) {
 		// Every write at c now fails, having applied in whole or in part.
 		c.Disks["c"].SetFaults(memstore.Faults{Seed: 1, Applied: 1})
 		client.Set("x", "1", "y", "1")
+		// Soon after this c finds that it is sick, and sends its client elsewhere.
+		time.Sleep(Far)
 		for range 10 {
-			time.Sleep(Far)
+			time.Sleep(Near)
 			c.Must(reader.View(c.Context(), Group, func(tx *txclient.Tx) error {
 				(&Tx{tx, c}).Expect("x", "0", "y", "0")
 				return nil

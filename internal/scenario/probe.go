@@ -96,6 +96,12 @@ func (c *Cluster) Converge() txlog.Chain {
 			return s.Floor != end || s.Highest != end || s.Decided != end
 		})
 	})
+	for _, site := range c.Sites() {
+		c.Eventually(site+" serves clients", func() bool {
+			_, err := c.Call(site, wire.Request{Begin: &wire.Begin{}})
+			return err == nil
+		})
+	}
 	tip := c.Tip("a")
 	for _, site := range c.Sites() {
 		if other := c.Tip(site); other.Digest != tip.Digest {
