@@ -47,6 +47,8 @@ type Cell struct {
 type Cache struct {
 	seed maphash.Seed
 	file *file // nil if all is in memory
+	// noRoom is why there is no file, if one was wanted.
+	noRoom error
 	// maxBytes is the memory that the records and the index share.
 	maxBytes int
 

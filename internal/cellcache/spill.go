@@ -1,6 +1,10 @@
 package cellcache
 
-import "context"
+import (
+	"context"
+	"errors"
+	"syscall"
+)
 
 const (
 	// maxReserve is how many chunks a burst of writes may fill before any is filed.
@@ -11,11 +15,17 @@ const (
 
 // Open returns a cache like [New], whose records move to a file in dir as its index
 // grows. The file is at most 4 GiB. The caller runs [Cache.Spill], and calls
-// [Cache.Close] once that has returned.
+// [Cache.Close] once that has returned. If the disk is too full to create a file, the
+// cache goes without, and Spill returns the cause.
 func Open(maxBytes int, dir string) (*Cache, error) {
 	maxBytes = addressable(maxBytes)
 	indexBytes := maxBytes - max(maxBytes/smallShare, minBuffers*chunkSize)
 	f, err := createFile(dir, int64(indexBytes)/slotSize*fileBytesPerSlot)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		c := New(maxBytes)
+		c.noRoom = err
+		return c, nil
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -27,14 +37,34 @@ func Open(maxBytes int, dir string) (*Cache, error) {
 // Close frees the file, if there is one. The cache goes on with what is in memory.
 func (c *Cache) Close() {
 	if c != nil && c.file != nil {
-		_ = c.file.handle.Close() // nothing in it is kept
+		c.file.close()
 	}
 }
 
 // Spill moves chunks to the file and tidies it, until the context ends. If the file
 // fails, it closes it and returns the cause. Without a file it returns at once.
+//
+// A disk that hangs holds up neither its return nor any other method. The oldest
+// cells in memory are then dropped, as if there were no file.
 func (c *Cache) Spill(ctx context.Context) error {
-	for c != nil && c.file != nil && ctx.Err() == nil {
+	if c == nil {
+		return nil
+	}
+	if c.file == nil {
+		return c.noRoom
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- c.spill(ctx) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+func (c *Cache) spill(ctx context.Context) error {
+	for ctx.Err() == nil {
 		moved, err := c.spillOne()
 		if err != nil {
 			c.Close()
