@@ -11,17 +11,52 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
+	"github.com/paxoscp/paxoscp/internal/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 )
 
 // console is standard error, which logs and messages share with a progress line.
 type console struct {
-	out      io.Writer
 	terminal bool
+	throttle *daemon.Throttle
 
-	mu sync.Mutex
+	mu  sync.Mutex
+	out io.Writer
 	// drawn is set while the cursor is at the end of a progress line.
 	drawn bool
+}
+
+// Without colours, logrus quotes all that is not plain.
+var logFormat = &logrus.TextFormatter{DisableColors: true, TimestampFormat: "2006-01-02T15:04:05.000Z07:00"}
+
+func newConsole(out io.Writer) *console {
+	c := &console{out: out, terminal: isTerminal(out)}
+	c.throttle = daemon.NewThrottle(logFormat, c)
+	return c
+}
+
+func consoleOf(c *cli.Context) *console { return c.App.ErrWriter.(*console) }
+
+// neverBlock makes the console lose lines rather than wait for their reader.
+func (c *console) neverBlock() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.out = daemon.NewQueue(c.out, func(lost int) []byte {
+		message := fmt.Sprintf("lost %d lines, since the log's reader or disk did not take them", lost)
+		line, _ := logFormat.Format(&logrus.Entry{Time: time.Now(), Level: logrus.WarnLevel, Message: message}) // text cannot fail
+		return line
+	})
+}
+
+// flush writes what is held back, before the process ends.
+func (c *console) flush() {
+	c.throttle.Flush()
+	c.mu.Lock()
+	queue, queued := c.out.(*daemon.Queue)
+	c.mu.Unlock()
+	if queued {
+		queue.Flush()
+	}
 }
 
 func isTerminal(stream any) bool {
@@ -30,6 +65,9 @@ func isTerminal(stream any) bool {
 }
 
 func (c *console) Write(b []byte) (int, error) {
+	if len(b) == 0 {
+		return 0, nil
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.erase()
@@ -50,10 +88,14 @@ func notef(c *cli.Context, format string, args ...any) {
 
 // newLogger returns a logger to standard error that follows --log-level.
 func newLogger(c *cli.Context) *logrus.Logger {
-	log := logrus.New()
-	log.SetOutput(c.App.ErrWriter)
-	// Without colours, logrus quotes all that is not plain.
-	log.SetFormatter(&logrus.TextFormatter{DisableColors: true, TimestampFormat: "2006-01-02T15:04:05.000Z07:00"})
+	log, out := logrus.New(), consoleOf(c)
+	log.SetOutput(out)
+	log.SetFormatter(out.throttle)
+	log.AddHook(daemon.LimitHook{})
+	log.ExitFunc = func(status int) {
+		out.flush()
+		os.Exit(status)
+	}
 	if level, err := logrus.ParseLevel(c.String("log-level")); err == nil {
 		log.SetLevel(level)
 	} else if c.Command.Name != "serve" {
@@ -71,7 +113,7 @@ type progress struct {
 }
 
 func newProgress(c *cli.Context) *progress {
-	p := &progress{console: c.App.ErrWriter.(*console), every: 2 * time.Second, last: time.Now()}
+	p := &progress{console: consoleOf(c), every: 2 * time.Second, last: time.Now()}
 	if p.console.terminal {
 		p.every = 100 * time.Millisecond
 	}

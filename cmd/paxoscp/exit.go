@@ -9,6 +9,7 @@ import (
 	"github.com/paxoscp/paxoscp/hbase"
 	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/txclient"
 )
@@ -55,7 +56,9 @@ const silenceAdvice = "check that the services run at the cluster file's address
 // explain returns the one line that reports an error.
 func explain(ctx context.Context, err error) string {
 	message := printable.Line(strings.ReplaceAll(err.Error(), "\n", "; "))
-	switch {
+	switch limit := daemon.LimitBehind(message); {
+	case limit != "":
+		return message + "; " + limit
 	case statusOf(err) != exitFailed:
 	case ctx.Err() != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, context.Cause(ctx))):
 		return "interrupted: " + message

@@ -8,11 +8,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
-	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/paxoscp/paxoscp/internal/daemon"
 )
 
 // version is set for a release, with -ldflags "-X main.version=v1.2.3".
@@ -45,14 +46,20 @@ func commands() []*cli.Command {
 	}
 }
 
+// stopPatience is how long after a signal any command may take to settle its commits
+// and remove its temporary files.
+const stopPatience = 30 * time.Second
+
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// The first signal asks the command to end, and a second ends the process.
-	context.AfterFunc(ctx, stop)
+	ctx := daemon.UntilSignal(stopPatience, func() {
+		fmt.Fprintf(os.Stderr, "paxoscp: could not stop cleanly within %v; check whether a disk hangs, or the reader of the output\n", stopPatience)
+	})
 	os.Exit(int(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)))
 }
 
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) exitStatus {
+	errOut := newConsole(stderr)
+	defer errOut.flush()
 	app := &cli.App{
 		Name:  "paxoscp",
 		Usage: "serializable transactions across datacenters",
@@ -63,7 +70,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage or input, 3 aborted by a conflict,
 		Commands:                  commands(),
 		Reader:                    stdin,
 		Writer:                    stdout,
-		ErrWriter:                 &console{out: stderr, terminal: isTerminal(stderr)},
+		ErrWriter:                 errOut,
 		HideHelpCommand:           true,
 		DisableSliceFlagSeparator: true,
 		ExitErrHandler:            func(*cli.Context, error) {},
@@ -76,7 +83,8 @@ Exit status: 0 done, 1 failed, 2 wrong usage or input, 3 aborted by a conflict,
 	if err == nil {
 		return exitDone
 	}
-	fmt.Fprintln(app.ErrWriter, "paxoscp:", explain(ctx, err))
+	errOut.throttle.Flush() // the error goes last
+	fmt.Fprintln(errOut, "paxoscp:", explain(ctx, err))
 	return statusOf(err)
 }
 

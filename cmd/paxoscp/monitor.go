@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"time"
 
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
@@ -37,23 +36,18 @@ func pprofFlag() cli.Flag {
 	}
 }
 
-// startMonitor follows --http and --pprof. The listener ends with ctx.
-func startMonitor(ctx context.Context, c *cli.Context, config cluster.Config, service *txservice.Service, log logrus.FieldLogger) error {
+// startMonitor follows --http and --pprof. Without --http it returns nil.
+func startMonitor(ctx context.Context, c *cli.Context, config cluster.Config, service *txservice.Service, log logrus.FieldLogger) (*monitor.Monitor, error) {
 	if !c.IsSet("http") {
-		return nil
+		return nil, nil
 	}
 	m, err := monitor.Start(ctx, monitor.Options{
 		Address: c.String("http"), Pprof: c.Bool("pprof"), Cluster: config, Logger: log,
 		Services: func() []*txservice.Service { return []*txservice.Service{service} },
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	log.WithField("url", m.URL()).Info("monitoring")
-	go func() {
-		defer m.Close()
-		// The service's own watcher reports a faulty file.
-		cluster.WatchFrom(ctx, configPath(c), config, time.Second/2, m.Reload, func(error) {})
-	}()
-	return nil
+	return m, nil
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -17,6 +18,8 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/daemon"
+	"github.com/paxoscp/paxoscp/internal/monitor"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/remedy"
 	"github.com/paxoscp/paxoscp/txservice"
@@ -28,7 +31,7 @@ func serveCommand() *cli.Command {
 		Name:  "serve",
 		Usage: "run a site's Transaction Service",
 		Description: `Serves until SIGTERM or SIGINT, and follows changes to the cluster file and its keys.
-A new cluster forms once all its sites are up together.
+SIGHUP reloads them too. A new cluster forms once all its sites are up together.
 
 Examples:
   paxoscp serve --site a
@@ -53,37 +56,63 @@ Examples:
 	}
 }
 
-func runServe(c *cli.Context) (err error) {
+// serveGrace is how long a service may take to stop. With the log's flush, that is
+// within the ten seconds after which Docker kills it.
+const serveGrace = 5 * time.Second
+
+func runServe(c *cli.Context) error {
+	hangups := daemon.IgnoreHostSignals()
+	consoleOf(c).neverBlock()
+	return daemon.Supervise(c.Context, serveGrace, func(ctx context.Context, job *daemon.Job) error {
+		err := serve(ctx, c, job, hangups)
+		if c.Err() != nil {
+			return nil // a signal cut the start short
+		}
+		return err
+	})
+}
+
+// serve returns when ctx ends or the service stops by itself.
+func serve(ctx context.Context, c *cli.Context, job *daemon.Job, hangups <-chan os.Signal) error {
+	job.Step("reading the cluster file")
 	options, err := serviceOptions(c)
 	if err != nil {
 		return err
 	}
 	log := options.Logger.WithField("site", options.Site)
 	url := cmp.Or(c.String("store"), "pebble:"+filepath.Join(filepath.Dir(configPath(c)), "data", options.Site))
-	limitMemory(url)
-	if options.Store, err = openStore(c.Context, url, log); err != nil {
-		return unlessStopped(c, explainDamage(options, err))
-	}
-	defer func() { err = errors.Join(err, options.Store.Close()) }()
 	if options.CacheDir = c.String("cache-dir"); !c.IsSet("cache-dir") {
 		options.CacheDir = pebbleDir(url)
 	}
+	if options.CacheBytes, err = daemon.Fit(pebbleDir(url) != "", log); err != nil {
+		return err
+	}
 
-	service, err := txservice.Start(c.Context, options)
+	job.Step("opening the store")
+	if options.Store, err = openStore(ctx, url, log); err != nil {
+		return explainDamage(options, err)
+	}
+	job.Defer("closing the store", options.Store.Close)
+
+	job.Step("starting the service")
+	service, err := txservice.Start(ctx, options)
 	if err != nil {
-		return unlessStopped(c, explainBind(options.Listen, err))
+		return explainBind(options.Listen, err)
 	}
 	// Close gives the reason if the service stopped by itself.
-	defer func() { err = errors.Join(err, service.Close()) }()
+	job.Defer("waiting for the service's calls to its store", service.Close)
 
-	// Whatever runs beside the service starts here, and ends with ctx.
-	ctx, cancel := context.WithCancel(c.Context)
-	defer cancel()
-	go followClusterFile(ctx, configPath(c), options.Cluster, service, log)
-	go warnIfAlone(ctx, options.Cluster, options.Site, log)
-	if err := startMonitor(ctx, c, options.Cluster, service, log); err != nil {
-		return unlessStopped(c, err)
+	page, err := startMonitor(ctx, c, options.Cluster, service, log)
+	if err != nil {
+		return err
 	}
+	if page != nil {
+		// Nothing waits for it, since it has nothing to save.
+		context.AfterFunc(ctx, func() { page.Close() })
+	}
+	watcher := cluster.Watcher{Path: configPath(c), Every: time.Second / 2, Again: hangups}
+	go followClusterFile(ctx, watcher, options.Cluster, service, page, log)
+	go warnIfAlone(ctx, options.Cluster, options.Site, log)
 
 	log.WithFields(logrus.Fields{"listen": options.Listen, "store": url, "version": c.App.Version}).Info("serving")
 	select {
@@ -128,14 +157,6 @@ func serviceOptions(c *cli.Context) (o txservice.Options, err error) {
 	return o, nil
 }
 
-// unlessStopped drops the error of a start that a signal cut short.
-func unlessStopped(c *cli.Context, err error) error {
-	if c.Err() != nil {
-		return nil
-	}
-	return err
-}
-
 // explainDamage adds the remedy to the error of a store that is too damaged to open.
 func explainDamage(o txservice.Options, err error) error {
 	if errors.Is(err, store.ErrDamaged) {
@@ -157,18 +178,23 @@ func explainBind(listen string, err error) error {
 	return err
 }
 
-func followClusterFile(ctx context.Context, path string, current cluster.Config, service *txservice.Service, log logrus.FieldLogger) {
-	keep := func(err error) { log.WithError(err).Error("keeping the cluster file as it was") }
-	cluster.WatchFrom(ctx, path, current, time.Second/2, func(changed cluster.Config) {
+// followClusterFile passes changes to the service, and to its monitor if it has one.
+func followClusterFile(ctx context.Context, w cluster.Watcher, first cluster.Config, service *txservice.Service, page *monitor.Monitor, log logrus.FieldLogger) {
+	w.Failed = func(err error) { log.WithError(err).Error("keeping the cluster file as it was") }
+	w.Changed = func(changed cluster.Config) {
 		if err := service.Reload(changed); err != nil {
-			keep(err)
+			w.Failed(err)
 			return
 		}
-		log.Info("reloaded the cluster file")
-		if changed.Timeout != current.Timeout {
-			log.Warnf("the timeout stays %v until the service is restarted", current.Timeout)
+		if page != nil {
+			page.Reload(changed)
 		}
-	}, keep)
+		log.Info("reloaded the cluster file")
+		if changed.Timeout != first.Timeout {
+			log.Warnf("the timeout stays %v until the service is restarted", first.Timeout)
+		}
+	}
+	w.Run(ctx, first)
 }
 
 // warnIfAlone says once, soon after the start, if no other site answers.

@@ -24,6 +24,9 @@ type Shell struct {
 	Dir string
 	// Env holds further variables, as NAME=VALUE.
 	Env []string
+	// Script, if set, is a line for sh that starts each command, which it finds in "$@".
+	// It can set limits and redirect, as in `ulimit -n 64; exec "$@" 2>log`.
+	Script string
 }
 
 // NewShell returns a shell in a new, empty folder.
@@ -85,6 +88,7 @@ type Process struct {
 	Stdin io.WriteCloser
 
 	t              testing.TB
+	args           []string
 	cmd            *exec.Cmd
 	stdout, stderr output
 	answered       int // bytes of stdout that Ask has returned
@@ -94,7 +98,10 @@ type Process struct {
 // Spawn starts a command.
 func (s *Shell) Spawn(args ...string) *Process {
 	s.T.Helper()
-	p := &Process{t: s.T, cmd: exec.Command(Binary(s.T), args...), done: make(chan struct{})}
+	p := &Process{t: s.T, args: args, cmd: exec.Command(Binary(s.T), args...), done: make(chan struct{})}
+	if s.Script != "" {
+		p.cmd = exec.Command("sh", append([]string{"-c", s.Script, "sh"}, p.cmd.Args...)...)
+	}
 	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "PAXOSCP_") })
 	p.cmd.Dir, p.cmd.Env, p.cmd.Stdout, p.cmd.Stderr = s.Dir, append(inherited, s.Env...), &p.stdout, &p.stderr
 	dieWithParent(p.cmd)
@@ -111,6 +118,11 @@ func (s *Shell) Spawn(args ...string) *Process {
 	}()
 	s.T.Cleanup(p.Kill)
 	return p
+}
+
+// With returns a shell in the same folder that has a [Shell.Script].
+func (s *Shell) With(script string) *Shell {
+	return &Shell{T: s.T, Dir: s.Dir, Env: s.Env, Script: script}
 }
 
 // Pid returns the process's id.
@@ -162,7 +174,7 @@ func (p *Process) Wait() Result {
 		time.Sleep(time.Second)
 		p.t.Fatalf("%.200q did not end:\n%s", p.cmd.Args, p.Stderr())
 	}
-	return Result{Args: p.cmd.Args[1:], Stdout: p.stdout.String(), Stderr: p.Stderr(), Status: p.cmd.ProcessState.ExitCode(), t: p.t}
+	return Result{Args: p.args, Stdout: p.stdout.String(), Stderr: p.Stderr(), Status: p.cmd.ProcessState.ExitCode(), t: p.t}
 }
 
 // AwaitLog returns once the process has logged a text.

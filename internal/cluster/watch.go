@@ -2,9 +2,14 @@ package cluster
 
 import (
 	"context"
+	"fmt"
+	"os"
 	"reflect"
 	"time"
 )
+
+// readPatience is how long a read of the files may take before it is reported.
+const readPatience = 5 * time.Second
 
 // Watch polls the cluster file at path and its key file until ctx ends. It
 // calls changed once for each new meaning, and failed once for each new error.
@@ -20,39 +25,87 @@ func Watch(ctx context.Context, path string, every time.Duration, changed func(C
 // WatchFrom is like [Watch], but counts changes from a Config that [Load]
 // returned, so that none made since then is missed.
 func WatchFrom(ctx context.Context, path string, current Config, every time.Duration, changed func(Config), failed func(error)) {
-	if every <= 0 {
-		every = time.Second
+	Watcher{Path: path, Every: every, Changed: changed, Failed: failed}.Run(ctx, current)
+}
+
+// Watcher holds the arguments of [Watch], and one more.
+type Watcher struct {
+	Path    string
+	Every   time.Duration
+	Changed func(Config)
+	Failed  func(error)
+	// Again, if set, asks for a report of the next state that counts, new or not. It
+	// also gives up a read that hangs.
+	Again <-chan os.Signal
+}
+
+// reading is what one poll found.
+type reading struct {
+	config Config
+	err    error
+}
+
+func (r reading) problem() string {
+	if r.err == nil {
+		return ""
 	}
-	type state struct {
-		config  Config
-		problem string
+	return r.err.Error()
+}
+
+func (r reading) agrees(other reading) bool {
+	return r.problem() == other.problem() && reflect.DeepEqual(r.config, other.config)
+}
+
+// Run is as [WatchFrom].
+func (w Watcher) Run(ctx context.Context, current Config) {
+	if w.Every <= 0 {
+		w.Every = time.Second
 	}
-	var previous state
+	var previous reading
 	var reportedProblem string
-	ticker := time.NewTicker(every)
-	defer ticker.Stop()
+	asked := false
 	for {
-		select {
-		case <-ctx.Done():
+		now, ok := w.poll(ctx)
+		switch {
+		case ctx.Err() != nil:
 			return
-		case <-ticker.C:
-		}
-		config, err := Load(path)
-		now := state{config: config}
-		if err != nil {
-			now.problem = err.Error()
-		}
-		if !reflect.DeepEqual(now, previous) {
+		case !ok:
+			asked = true
+			continue
+		case !now.agrees(previous):
 			previous = now
 			continue
-		}
-		switch {
-		case err != nil && now.problem != reportedProblem:
-			failed(err)
-		case err == nil && !reflect.DeepEqual(config, current):
+		case now.err != nil && (asked || now.problem() != reportedProblem):
+			w.Failed(now.err)
+		case now.err == nil && (asked || !reflect.DeepEqual(now.config, current)):
 			current = previous.config
-			changed(config)
+			w.Changed(now.config)
 		}
-		reportedProblem = now.problem
+		reportedProblem = now.problem()
+		asked = false
+	}
+}
+
+// poll pauses, and then reads the files. It returns false if Again or ctx cut it short.
+func (w Watcher) poll(ctx context.Context) (reading, bool) {
+	// Nothing can interrupt a read on a disk that hangs, so it has its own goroutine.
+	read := make(chan reading, 1)
+	start := time.AfterFunc(w.Every, func() {
+		config, err := Load(w.Path)
+		read <- reading{config, err}
+	})
+	defer start.Stop()
+	late := time.After(w.Every + readPatience)
+	for {
+		select {
+		case r := <-read:
+			return r, true
+		case <-late:
+			w.Failed(fmt.Errorf("reading %q or its key file has hung for %v; check their disk", w.Path, readPatience))
+		case <-w.Again:
+			return reading{}, false
+		case <-ctx.Done():
+			return reading{}, false
+		}
 	}
 }

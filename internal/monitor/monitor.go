@@ -3,10 +3,12 @@
 package monitor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/http/pprof"
@@ -19,6 +21,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/txservice"
 )
@@ -45,9 +48,11 @@ type Monitor struct {
 	services func() []*txservice.Service
 	survey   survey
 	rates    rates
+	checks   checks
 
 	address *net.TCPAddr
 	server  *http.Server
+	life    context.Context
 	stop    context.CancelFunc
 	tasks   sync.WaitGroup
 }
@@ -83,11 +88,14 @@ func Start(ctx context.Context, o Options) (*Monitor, error) {
 		return nil, fmt.Errorf("serving HTTP: %w", err)
 	}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
-	m := &Monitor{services: o.Services, address: listener.Addr().(*net.TCPAddr), stop: stop}
+	m := &Monitor{services: o.Services, address: listener.Addr().(*net.TCPAddr), life: life, stop: stop}
 	m.survey.init(o.Cluster)
+	// A service ends each request within two timeouts, unless a call to its store hangs.
+	m.checks.patience = 5 * cmp.Or(o.Cluster.Timeout, cluster.DefaultTimeout) / 2
 	m.server = &http.Server{
 		Handler: m.guard(m.routes(o.Pprof)), BaseContext: func(net.Listener) context.Context { return life },
 		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 16 << 10,
+		ConnState: newConnections(daemon.MaxOpenFiles()).track, ErrorLog: log.New(warnings{o.Logger}, "", 0),
 	}
 	m.tasks.Go(func() { m.survey.run(life, m.home, o.Logger) })
 	m.tasks.Go(func() { m.rates.run(life, m.running) })
@@ -97,6 +105,14 @@ func Start(ctx context.Context, o Options) (*Monitor, error) {
 		}
 	})
 	return m, nil
+}
+
+// warnings passes the HTTP server's own messages to the logger.
+type warnings struct{ log logrus.FieldLogger }
+
+func (w warnings) Write(line []byte) (int, error) {
+	w.log.Warn(strings.TrimSpace(string(line)))
+	return len(line), nil
 }
 
 // URL returns the page's address, as this machine reaches it.
@@ -170,6 +186,11 @@ func (m *Monitor) guard(next http.Handler) http.Handler {
 		// A web site can point a name of its own at loopback, and so read the page.
 		if m.address.IP.IsLoopback() && !isLocalName(r.Host) {
 			http.Error(w, "this listener is on loopback: ask for it as localhost or by its address", http.StatusMisdirectedRequest)
+			return
+		}
+		// A supervisor restarts a service that fails this, so other requests must not crowd it out.
+		if r.URL.Path == "/healthz" {
+			next.ServeHTTP(w, r)
 			return
 		}
 		select {

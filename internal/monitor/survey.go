@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 	"time"
@@ -12,8 +13,13 @@ import (
 	"github.com/paxoscp/paxoscp/internal/peers"
 )
 
-// surveyRest is the least time between two surveys, however many people look.
-const surveyRest = time.Second
+const (
+	// surveyRest is the least time between two surveys, however many people look.
+	surveyRest = time.Second
+	// surveyTimeouts bounds a survey, since a service whose store hangs shows signs of
+	// life for ever.
+	surveyTimeouts = 5
+)
 
 // survey asks the cluster's services how they are, when somebody wants to know.
 type survey struct {
@@ -83,8 +89,11 @@ func (s *survey) run(ctx context.Context, home func() string, log logrus.FieldLo
 		}
 		rest := surveyRest
 		if link != nil {
-			status, err := link.Status(ctx)
-			if err != nil {
+			// If time runs out, those that have not answered show as not voting.
+			bounded, cancel := context.WithTimeout(ctx, surveyTimeouts*cmp.Or(linked.Timeout, cluster.DefaultTimeout))
+			status, _ := link.Status(bounded)
+			cancel()
+			if ctx.Err() != nil {
 				return
 			}
 			close(s.latest.Swap(&finding{Status: status, at: time.Now(), replaced: make(chan struct{})}).replaced)

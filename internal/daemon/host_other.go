@@ -1,0 +1,7 @@
+//go:build !linux && !darwin
+
+package daemon
+
+func ignoreJobControl() {}
+
+func resourceLimits() limits { return limits{} }
