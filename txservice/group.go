@@ -28,9 +28,9 @@ type group struct {
 	catcher  worker
 	bounds   atomic.Pointer[bounds]
 	// pulling is held by the one goroutine that fetches from other sites, which
-	// alone uses copying.
+	// alone uses copier.
 	pulling turns
-	copying pacer
+	copier  copier
 
 	mu      sync.Mutex
 	tip     txlog.Chain

@@ -59,8 +59,7 @@ func (g *group) pullAfter(tip txlog.Position) error {
 	if source.way == byLog {
 		return g.pullLog(source, pages)
 	}
-	// A copy puts off its source's collection, and a sick store would draw that out.
-	if err := s.health.Aside(); err != nil {
+	if err := g.readyToCopy(); err != nil {
 		return err
 	}
 	return snapshots.take(s.life, func() error {

@@ -27,12 +27,15 @@ func (s *Service) watchStore(inner store.Store) {
 }
 
 // probeStore makes a synced write to a record of this service's own, and reads
-// from the data.
+// from the log and the data, which on HBase can be down apart.
 func (s *Service) probeStore(ctx context.Context, inner store.Store) error {
 	key := store.RecordKey("probe/" + s.self.Addr)
 	record, err := inner.Load(ctx, key)
 	if err == nil {
 		_, err = inner.Swap(ctx, key, record.Revision, store.Change{Head: []byte{1}})
+	}
+	if err == nil {
+		_, err = inner.Entries(ctx, store.Group(txlog.System), lastPosition, lastPosition, 1)
 	}
 	if err == nil {
 		_, err = inner.Get(ctx, store.Group(txlog.System), store.Window{At: lastPosition}, sitesRow, []string{""})

@@ -1,6 +1,7 @@
 package txservice
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -12,6 +13,26 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
+
+// copier is what a group's tries at a snapshot have learned of the site's store.
+type copier struct {
+	pace pacer
+	// refused is the first cell that the store did not take, if the last try ended so.
+	refused []store.Version
+}
+
+// readyToCopy fails while the site's own store would stall a copy. Each try
+// puts off its source's collection, and must not do so for nothing.
+func (g *group) readyToCopy() error {
+	if err := g.svc.health.Aside(); err != nil || g.copier.refused == nil {
+		return err
+	}
+	if err := g.svc.store.Write(g.svc.patient.context(), store.Group(g.name), g.copier.refused); err != nil {
+		return fmt.Errorf("store: %w", err)
+	}
+	g.copier.refused = nil
+	return nil
+}
 
 // pullSnapshot copies a group from a site that has collected the log this one
 // needs. It is a scan at one position, written here at that position.
@@ -79,12 +100,16 @@ func (g *group) storePage(chain txlog.Chain, page wire.Page) error {
 	for i, c := range page.Cells {
 		versions[i] = store.Version{Position: store.Position(chain.Position), Key: c.Key, Attr: c.Attr, Value: c.Value}
 	}
-	done, failure := s.inPieces(&g.copying, 0, len(versions), func(ctx context.Context, from, to int) error {
+	done, failure := s.inPieces(&g.copier.pace, 0, len(versions), func(ctx context.Context, from, to int) error {
 		return s.store.Write(ctx, store.Group(g.name), versions[from:to])
 	})
 	next := page.Next
 	if failure != nil {
-		next, failure = &txlog.Cell{Key: versions[done].Key, Attr: versions[done].Attr}, fmt.Errorf("store: %w", failure)
+		first := versions[done]
+		first.Value = bytes.Clone(first.Value) // or it would keep the whole page in memory
+		g.copier.refused = []store.Version{first}
+		next = &txlog.Cell{Key: first.Key, Attr: first.Attr}
+		failure = fmt.Errorf("store: %w", failure)
 	}
 	if next == nil {
 		return nil

@@ -93,6 +93,7 @@ func (g *group) beginSweep(run *sweep) error {
 	horizon := g.tip.Horizon
 	if !run.forced {
 		horizon = g.pins.limit(horizon, time.Now())
+		g.heldUp = g.heldUp || horizon < g.tip.Horizon
 	}
 	g.mu.Unlock()
 	b, err := g.publish(s.patient.context(), horizon)

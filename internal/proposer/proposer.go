@@ -151,7 +151,9 @@ func (a *attempt) fullPath(ctx context.Context) ([]txlog.Value, error) {
 	case paxos.Free:
 		value = a.own(voted)
 	}
-	return a.accept(ctx, a.newRound(ballot), sites, a.acceptRequest(ballot, value))
+	req := a.acceptRequest(ballot, value)
+	req.Accept.Adopted = choice.Step == paxos.Forced
+	return a.accept(ctx, a.newRound(ballot), sites, req)
 }
 
 // own returns the value to propose where the choice is free.

@@ -2,10 +2,12 @@ package scenario
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/memstore"
 	"github.com/paxoscp/paxoscp/txclient"
+	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 // hang is a store's hook that holds each call until its caller gives up.
@@ -44,4 +46,34 @@ func load(client *Client, key string, span, pause time.Duration) (commits int, s
 		}
 	}
 	return commits, stalled, worst
+}
+
+// only applies a hook to one kind of call in one group.
+func only(kind memstore.OpKind, group store.Group, hook func(memstore.Op) error) func(memstore.Op) error {
+	return func(op memstore.Op) error {
+		if op.Kind == kind && op.Group == group {
+			return hook(op)
+		}
+		return nil
+	}
+}
+
+func fail(memstore.Op) error { return errDisk }
+
+// expectOneStall loads the cluster for a span, and allows a single stall of at
+// most two timeouts.
+func (c *Cluster) expectOneStall(client *Client, span, pause time.Duration) {
+	c.T.Helper()
+	if commits, stalled, worst := load(client, client.host, span, pause); stalled > 2*Timeout || stalled > worst {
+		c.T.Errorf("%d commits stalled for %v of %v, the worst for %v; terms %v", commits, stalled, span, worst, c.terms())
+	}
+}
+
+// manyRows returns keys and values, in turn.
+func manyRows(count int, value string) []string {
+	var pairs []string
+	for i := range count {
+		pairs = append(pairs, fmt.Sprintf("row%05d", i), value)
+	}
+	return pairs
 }
