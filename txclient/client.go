@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"sync"
-	"time"
 
 	"github.com/sirupsen/logrus"
 
@@ -23,6 +22,7 @@ type Client struct {
 	router   *peers.Router
 	protocol committer
 	gate     gate
+	source   source
 	log      logrus.FieldLogger
 
 	life context.Context
@@ -34,7 +34,7 @@ type Client struct {
 }
 
 // Open connects to the cluster that a cluster file describes, and follows later
-// changes to the file and its keys. It sends nothing until it is used.
+// changes to the file and its keys, but not to its id. It sends nothing until it is used.
 func Open(ctx context.Context, path string, options ...Option) (*Client, error) {
 	config, err := cluster.Load(path)
 	if err != nil {
@@ -44,12 +44,8 @@ func Open(ctx context.Context, path string, options ...Option) (*Client, error) 
 	if err != nil {
 		return nil, err
 	}
-	go cluster.WatchFrom(c.life, path, config, time.Second, func(changed Config) {
-		if changed.ID == config.ID {
-			c.peers.Reload(changed)
-			c.router.Reload()
-		}
-	}, func(err error) { c.log.WithError(err).Warn("keeping the cluster file as it was") })
+	c.source.path = path
+	go c.follow(config)
 	return c, nil
 }
 
@@ -119,11 +115,24 @@ func (c *Client) see(group txlog.Group, p txlog.Position) {
 	}
 }
 
+// ask makes a request that leaves nothing in doubt if it fails.
+func (c *Client) ask(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
+	reply, err := c.router.Do(ctx, req)
+	switch {
+	case err == nil:
+		return reply, nil
+	case wire.CodeOf(err) == wire.Invalid:
+		// The client has checked all else that a service could object to.
+		err = fmt.Errorf("%w; if the sites' stores were rolled back, the client has seen commits that are gone: open another", err)
+	}
+	return nil, classify(c.advise(err))
+}
+
 // begin asks for the chain at a position to read at.
 func (c *Client) begin(ctx context.Context, group txlog.Group, confirm bool) (*wire.Reply, error) {
-	reply, err := c.router.Do(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Min: c.hasSeen(group), Confirm: confirm}})
+	reply, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Min: c.hasSeen(group), Confirm: confirm}})
 	if err != nil {
-		return nil, classify(err)
+		return nil, err
 	}
 	c.see(group, reply.Chain.Position)
 	return reply, nil

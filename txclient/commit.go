@@ -122,7 +122,7 @@ func (c *Client) conclude(group txlog.Group, id txlog.ID, verdict txlog.Verdict,
 	result := Result{ID: ID(id.Text(group))}
 	if doubt, ok := err.(inDoubt); ok { //nolint:errorlint // never wrapped
 		mark.UnknownOutcome.Hit()
-		cause := doubt.error
+		cause := c.advise(doubt.error)
 		if wire.CodeOf(cause) == wire.TooOld {
 			cause = classify(cause)
 		}

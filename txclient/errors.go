@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -39,6 +40,11 @@ var (
 	// ErrInvalid means that the call was wrong: an empty group name, a malformed
 	// id, a write in a View, or the use of a transaction that has ended.
 	ErrInvalid = errors.New("invalid call")
+
+	// ErrReplaced means that a new cluster has taken the place of the client's, as
+	// after a restore from a backup. Close the client and open another. It comes
+	// with one of the errors above, which says what became of the transaction.
+	ErrReplaced = peers.ErrReplaced
 )
 
 // UnknownOutcomeError is the [ErrUnknownOutcome] of one transaction.
@@ -58,10 +64,10 @@ func (e *UnknownOutcomeError) Unwrap() []error { return []error{ErrUnknownOutcom
 
 // classify names the kind of a failure that left nothing in doubt.
 func classify(err error) error {
-	switch wire.CodeOf(err) {
-	case wire.TooOld:
+	switch code := wire.CodeOf(err); {
+	case code == wire.TooOld:
 		return fmt.Errorf("%w: %w", ErrTooOld, err)
-	case wire.Invalid:
+	case code == wire.Invalid, errors.Is(err, ErrReplaced):
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)

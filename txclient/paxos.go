@@ -44,10 +44,11 @@ func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, e
 	pause := c.retryPause()
 	for {
 		chosen, err := p.Decide(ctx, chain)
-		if err != nil && !p.Sent {
-			return txlog.Verdict{}, classify(err)
-		}
 		if err != nil {
+			err = c.checkReplaced(ctx, err)
+			if !p.Sent {
+				return txlog.Verdict{}, classify(c.advise(err))
+			}
 			if err := c.mayRetry(ctx, &pause, err); err != nil {
 				return txlog.Verdict{}, err
 			}
@@ -69,4 +70,13 @@ func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, e
 			s.promotions++
 		}
 	}
+}
+
+// checkReplaced returns [ErrReplaced] if that is why a round failed, and else err.
+// A proposer goes past the router, which would otherwise never notice.
+func (c *Client) checkReplaced(ctx context.Context, err error) error {
+	if _, why := c.router.Do(ctx, &wire.Request{Hello: &wire.Hello{}}); errors.Is(why, ErrReplaced) {
+		return why
+	}
+	return err
 }

@@ -83,7 +83,7 @@ func (c *Client) retryPause() peers.Backoff {
 // mayRetry pauses after a failure that leaves a transaction in doubt, or returns
 // an inDoubt if there is no point in going on.
 func (c *Client) mayRetry(ctx context.Context, pause *peers.Backoff, err error) error {
-	if code := wire.CodeOf(err); code == wire.TooOld || code == wire.Invalid || c.life.Err() != nil {
+	if code := wire.CodeOf(err); code == wire.TooOld || code == wire.Invalid || errors.Is(err, ErrReplaced) || c.life.Err() != nil {
 		return inDoubt{err}
 	}
 	ended := pause.Wait(ctx)

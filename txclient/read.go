@@ -128,9 +128,9 @@ func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 	if !tx.pinned {
 		read.At, read.OrLater = tx.client.hasSeen(tx.group), true
 	}
-	reply, err := tx.client.router.Do(tx.ctx, &wire.Request{Group: tx.group, Read: &read})
+	reply, err := tx.client.ask(tx.ctx, &wire.Request{Group: tx.group, Read: &read})
 	if err != nil {
-		return wire.Page{}, tx.fail(classify(err))
+		return wire.Page{}, tx.fail(err)
 	}
 	if !tx.pinned {
 		tx.pin(reply.Page.At, reply)

@@ -40,6 +40,8 @@ type Health struct {
 type condition struct {
 	// failedAt is the time of the last failure, or zero after a recovery.
 	failedAt time.Time
+	// presumed is set if that failure was a silence shorter than the timeout.
+	presumed bool
 	// Each probe costs the service a synced write, so one runs at a time and
 	// none starts before probeAfter.
 	probing    bool
@@ -70,8 +72,11 @@ func (h *Health) edit(s Service, change func(*condition)) {
 func (h *Health) failed(s Service) bool { return !h.of(s).failedAt.IsZero() }
 
 // fail records a failure, and puts off the next probe.
-func (h *Health) fail(s Service) {
+func (h *Health) fail(s Service) { h.record(s, false) }
+
+func (h *Health) record(s Service, presumed bool) {
 	h.edit(s, func(c *condition) {
+		c.presumed = presumed && (c.presumed || c.failedAt.IsZero())
 		c.failedAt = time.Now()
 		c.probeAfter = c.failedAt.Add(h.peers.timeout / 2)
 	})
@@ -87,8 +92,16 @@ func (h *Health) failIfSilent(s Service, waited time.Duration) bool {
 		return false
 	}
 	h.probe(s)
-	h.fail(s)
+	h.record(s, true)
 	return true
+}
+
+// answeredLate clears a service that seemed silent and was only far away.
+func (h *Health) answeredLate(s Service) {
+	if c := h.of(s); c.presumed && !c.failedAt.IsZero() {
+		h.edit(s, func(c *condition) { c.failedAt = time.Time{} })
+		h.changed()
+	}
 }
 
 // doubt probes all the services of a site, since they share its store.

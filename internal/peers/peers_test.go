@@ -64,6 +64,7 @@ func (r *rig) handler(host string) func(context.Context, string, []byte) []byte 
 	return func(ctx context.Context, _ string, request []byte) []byte {
 		var delay time.Duration
 		r.mu.Lock()
+		reply := r.replies[host]
 		switch {
 		case slices.Equal(request, codec.Marshal(begin)):
 			r.asked = append(r.asked, host)
@@ -71,8 +72,9 @@ func (r *rig) handler(host string) func(context.Context, string, []byte) []byte 
 		case slices.Equal(request, codec.Marshal(wire.NewProbe())):
 			r.probes[host]++
 			delay = r.probeDelays[host]
+		case reply.Site == nil: // A Hello is answered whatever else is not.
+			reply = wire.Reply{Site: &wire.Site{Formed: true}}
 		}
-		reply := r.replies[host]
 		r.mu.Unlock()
 		_ = Sleep(ctx, delay) // The test is over if it is cut short.
 		return codec.Marshal(&reply)
@@ -150,7 +152,7 @@ func TestRouterDoesNotPassOnWhatOthersWouldRepeat(t *testing.T) {
 func TestRouterFollowsAChangeOfSites(t *testing.T) {
 	withRig(t, func(r *rig) {
 		members := txlog.Membership{Epoch: 2, Members: []txlog.Member{{Voter: txlog.Voter{Site: "c"}, Addresses: []string{"c0:1"}}}}
-		r.set(wire.Reply{Epoch: 2, Chain: &txlog.Chain{}, Site: &wire.Site{Members: members}}, "b0")
+		r.set(wire.Reply{Epoch: 2, Chain: &txlog.Chain{}, Site: &wire.Site{Formed: true, Members: members}}, "b0")
 		err := r.expectRoute("b0")
 		time.Sleep(time.Second)
 		if err := errors.Join(err, r.expectRoute("c0")); err != nil {

@@ -86,11 +86,10 @@ func (h *Health) CallPromptly(ctx context.Context, to Service, req *wire.Request
 }
 
 func (h *Health) noteError(ctx context.Context, from Service, err error) {
-	_, refused := errors.AsType[*wire.Error](err)
 	switch {
 	case ctx.Err() != nil:
 		h.doubt(from.Site)
-	case !refused:
+	case !isRefusal(err):
 		h.fail(from)
 	case wire.CodeOf(err) == wire.Unavailable:
 		h.shun(from)

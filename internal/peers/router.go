@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,24 +19,24 @@ import (
 // Router sends a client's requests to its own site, and to the nearest other
 // while that one fails. It follows the cluster as sites are added and removed.
 type Router struct {
-	peers  *Peers
-	health *Health
-	// life bounds the requests that the router makes on its own.
-	life  context.Context
-	route atomic.Pointer[route]
+	peers   *Peers
+	health  *Health
+	greeter *greeter
+	route   atomic.Pointer[route]
 
 	mu      sync.Mutex // taken before the health's
 	members txlog.Membership
 	// distances are those that a service measured from this site, for the
 	// sites that the client has had no reason to talk to.
 	distances map[string]time.Duration
-	asking    bool // for the membership
 }
 
-// NewRouter returns a router that is idle until it is used.
+// NewRouter returns a router that is idle until it is used. life bounds the
+// requests that it makes on its own.
 func NewRouter(life context.Context, p *Peers) *Router {
-	r := &Router{peers: p, life: life, distances: map[string]time.Duration{}}
+	r := &Router{peers: p, distances: map[string]time.Duration{}}
 	r.health = &Health{peers: p, life: life, changed: r.Reload, services: map[Service]condition{}}
+	r.greeter = newGreeter(life, p, r.hear)
 	r.plan()
 	return r
 }
@@ -48,39 +47,28 @@ func (r *Router) Health() *Health { return r.health }
 // Do tries each service at most once, and returns the first reply or the first
 // error that another service would repeat.
 func (r *Router) Do(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
-	result := r.try(ctx, req, nil)
-	if causes, ok := errors.AsType[failures](result.Err); ok {
-		return nil, causes.explain(ctx)
-	}
+	result := r.DoVia(ctx, Service{}, req)
 	return result.Reply, result.Err
 }
 
-// failures says why each service that was tried gave no answer.
-type failures []error
-
-func (f failures) Error() string {
-	causes := make([]string, len(f))
-	for i, err := range f {
-		causes[i] = err.Error()
+// DoVia is [Router.Do] for requests that should stay with one service, which goes
+// first unless it has failed. The result says who answered.
+func (r *Router) DoVia(ctx context.Context, via Service, req *wire.Request) Result {
+	result := r.try(ctx, via, req, nil)
+	if f, ok := errors.AsType[failures](result.Err); ok {
+		result.Err = r.explain(ctx, f)
 	}
-	return strings.Join(causes, "; ")
-}
-
-func (f failures) explain(ctx context.Context) error {
-	switch {
-	case ctx.Err() == nil:
-		return f
-	case len(f) == 0:
-		return ctx.Err()
-	}
-	return fmt.Errorf("%w: %w", f, ctx.Err())
+	return result
 }
 
 // try asks the best service that has not been tried, and the rest if that one
 // fails or stalls.
-func (r *Router) try(ctx context.Context, req *wire.Request, tried []Service) Result {
+func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried []Service) Result {
 	route := r.currentRoute()
 	to, ok := route.next(tried)
+	if via != (Service{}) && !r.health.failed(via) {
+		to = via
+	}
 	if !ok || ctx.Err() != nil {
 		return Result{Err: failures{}}
 	}
@@ -93,15 +81,18 @@ func (r *Router) try(ctx context.Context, req *wire.Request, tried []Service) Re
 	}
 	rest := startHedge(ctx, patience, stalled, func(ctx context.Context) Result {
 		mark.Failover.Hit()
-		return r.try(ctx, req, append(slices.Clip(tried), to))
+		return r.try(ctx, Service{}, req, append(slices.Clip(tried), to))
 	})
 	defer rest.stop()
 
 	reply, err := r.call(rest.ctx, to, withLost(req, route.lost))
 	switch {
 	case err == nil:
-		if reply.Epoch > route.epoch {
-			r.askMembers(to)
+		if time.Since(start) >= patience {
+			r.health.answeredLate(to)
+		}
+		if reply.Epoch > r.route.Load().epoch {
+			r.greeter.refresh(to)
 		}
 		return Result{From: to, Reply: reply}
 	case rest.ctx.Err() != nil:
@@ -110,9 +101,9 @@ func (r *Router) try(ctx context.Context, req *wire.Request, tried []Service) Re
 	case wire.CodeOf(err) != wire.Unavailable, errors.Is(err, transport.ErrClosed):
 		return Result{From: to, Err: err}
 	default:
-		if _, refused := errors.AsType[*wire.Error](err); refused {
+		if isRefusal(err) {
 			// It may have been removed, and know its successors.
-			r.askMembers(to)
+			r.greeter.refresh(to)
 		}
 		r.health.fail(to)
 	}
@@ -135,30 +126,37 @@ func withLost(req *wire.Request, lost []string) *wire.Request {
 func (r *Router) call(ctx context.Context, to Service, req *wire.Request) (*wire.Reply, error) {
 	pause := Backoff{Bound: 20 * time.Millisecond, Max: r.peers.timeout / 2}
 	for tries := 1; ; tries++ {
-		reply, err := r.peers.Call(ctx, to, req)
+		reply, err := r.callOnce(ctx, to, req)
 		if err == nil || wire.CodeOf(err) != wire.Overloaded || tries == 10 || pause.Wait(ctx) != nil {
 			return reply, err
 		}
 	}
 }
 
-func (r *Router) askMembers(from Service) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.asking {
-		return
+// callOnce lets no answer count that came from another cluster.
+func (r *Router) callOnce(ctx context.Context, to Service, req *wire.Request) (*wire.Reply, error) {
+	if err := r.greeter.before(ctx, to, req); err != nil {
+		return nil, err
 	}
-	r.asking = true
-	go func() {
-		reply, err := r.peers.Call(r.life, from, &wire.Request{Hello: &wire.Hello{}})
-		r.update(func() {
-			if r.asking = false; err == nil && reply.Site.Members.Epoch > r.members.Epoch {
-				r.members = reply.Site.Members
-				r.peers.Meet(r.members)
-				for _, peer := range reply.Site.Peers {
-					r.distances[peer.Site] = peer.RTT
-				}
-			}
-		})
-	}()
+	reply, err := r.peers.Call(ctx, to, req)
+	if err == nil || wire.CodeOf(err) == wire.TooOld || wire.CodeOf(err) == wire.Invalid {
+		if err := r.greeter.vouch(ctx, to); err != nil {
+			return nil, err
+		}
+	}
+	return reply, err
+}
+
+// hear takes in a newer membership.
+func (r *Router) hear(site *wire.Site) {
+	r.update(func() {
+		if site.Members.Epoch <= r.members.Epoch {
+			return
+		}
+		r.members = site.Members
+		r.peers.Meet(r.members)
+		for _, peer := range site.Peers {
+			r.distances[peer.Site] = peer.RTT
+		}
+	})
 }

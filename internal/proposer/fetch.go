@@ -45,7 +45,11 @@ func (a *attempt) readLog(ctx context.Context, decided peers.Result) ([]txlog.Va
 		return nil, errContended
 	}
 	values := make([]txlog.Value, len(decided.Reply.Entries))
+	digest := a.chain.Digest
 	for i, e := range decided.Reply.Entries {
+		if digest = txlog.Extend(digest, e.Value.Hash); digest != e.Digest {
+			return nil, fmt.Errorf("site %s has another log at position %d", decided.From.Site, a.position+txlog.Position(i))
+		}
 		values[i] = e.Value
 	}
 	return values, nil

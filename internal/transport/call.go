@@ -189,3 +189,19 @@ func (e *Endpoint) Receiving(from Peer) bool {
 	}
 	return false
 }
+
+// Session identifies a caller's session with one process. It changes when another
+// process answers at the address, and may change after a long silence.
+type Session uint64
+
+// Session returns the present session with a peer, and whether the peer was heard
+// within the timeout.
+func (e *Endpoint) Session(with Peer) (session Session, recent bool) {
+	e.mu.Lock()
+	defer e.unlock()
+	p := e.peers[with]
+	if p == nil || p.head.token == 0 {
+		return 0, false
+	}
+	return Session(p.head.token), e.now()-p.seenAt < e.timeout
+}

@@ -1,0 +1,237 @@
+package opstest
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/txclient"
+)
+
+// resident is a client that stays open throughout a procedure, and counts its
+// commits in a group of its own.
+type resident struct {
+	*txclient.Client
+	rig   *rig
+	group string
+	count int
+}
+
+// residents holds a client of each protocol that follows a file, and one of each
+// that was configured in code. All are in site a.
+type residents struct {
+	rig            *rig
+	path           string
+	byFile, byCode []*resident
+}
+
+// withResidents runs a procedure in virtual time, on sites a, b and c.
+func withResidents(t *testing.T, procedure func(*rig, *residents)) {
+	t.Parallel()
+	simulated(t, func(r *rig) {
+		r.form("a", "b", "c")
+		clients := &residents{rig: r, path: filepath.Join(r.t.TempDir(), "cluster.yaml")}
+		r.check(cluster.Create(clients.path, r.config))
+		for _, p := range protocols {
+			opened, err := txclient.Open(r.on("client-a"), clients.path, txclient.WithProtocol(p))
+			r.check(err)
+			r.t.Cleanup(func() { opened.Close() })
+			clients.byFile = append(clients.byFile, &resident{Client: opened, rig: r, group: "file " + string(p)})
+			clients.byCode = append(clients.byCode, &resident{Client: r.client("a", txclient.WithProtocol(p)), rig: r, group: "code " + string(p)})
+		}
+		carryOn(clients.all())
+		procedure(r, clients)
+	})
+}
+
+func (c *residents) all() []*resident { return slices.Concat(c.byFile, c.byCode) }
+
+// copyFile gives the clients the operator's files, and the time to notice.
+func (c *residents) copyFile() {
+	c.rig.check(errors.Join(os.Remove(c.path), os.Remove(cluster.KeyPath(c.path))))
+	c.rig.check(cluster.Create(c.path, c.rig.config))
+	c.rig.sleep(3 * time.Second)
+}
+
+// increment also checks that the counter has all of the client's commits.
+func (c *resident) increment(limit time.Duration) error {
+	ctx, cancel := context.WithTimeout(c.rig.ctx, limit)
+	defer cancel()
+	var read string
+	err := c.Update(ctx, c.group, func(tx *txclient.Tx) error {
+		value, _ := tx.Get("counter", "v") // A failure fails the Update.
+		read = string(value)
+		return tx.Put("counter", "v", []byte(strconv.Itoa(c.count+1)))
+	})
+	if err != nil {
+		return err
+	}
+	if got, _ := strconv.Atoi(read); got != c.count {
+		c.rig.t.Errorf("%s: the counter is %q after %d commits", c.group, read, c.count)
+	}
+	c.count++
+	return nil
+}
+
+// carryOn expects each client's very next transaction to commit.
+func carryOn(clients []*resident) {
+	for _, c := range clients {
+		c.rig.t.Helper()
+		if err := c.increment(20 * time.Second); err != nil {
+			c.rig.t.Fatalf("%s: %v", c.group, err)
+		}
+	}
+}
+
+// wantAdvice expects each client to fail with advice, even under a short deadline
+// once it has had the time to find out.
+func wantAdvice(clients []*resident, kind error, advice ...string) {
+	for _, c := range clients {
+		t := c.rig.t
+		t.Helper()
+		for _, limit := range []time.Duration{5 * time.Second, time.Second / 2} {
+			err := c.increment(limit)
+			if !errors.Is(err, kind) {
+				t.Fatalf("%s: got %v, want %v", c.group, err, kind)
+			}
+			wantText(t, err, advice...)
+		}
+	}
+}
+
+const (
+	adviceInCode = "open a new client with the current ones"
+	adviceInFile = "cluster.yaml and its key file up to date"
+)
+
+// reload gives the running services the operator's file.
+func (r *rig) reload() {
+	for _, service := range r.running {
+		r.check(service.Reload(r.config))
+	}
+}
+
+func TestClientOutlivesRestarts(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		sites := []string{"a", "b", "c"}
+		for _, site := range sites {
+			r.stop(site)
+			carryOn(clients.all())
+			r.start(site)
+		}
+		for _, site := range sites {
+			r.stop(site)
+		}
+		wantAdvice(clients.byCode, txclient.ErrUnavailable, "if the services are running")
+		for _, site := range sites {
+			r.start(site)
+		}
+		carryOn(clients.all())
+	})
+}
+
+func TestClientFollowsSitesWithoutItsFile(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		r.empty("a")
+		r.start("a")
+		carryOn(clients.all())
+		r.rebuild("a")
+		carryOn(clients.all())
+		for _, change := range [][2]string{{"d", "a"}, {"e", "b"}, {"f", "c"}} {
+			r.add(change[0])
+			r.remove(change[1])
+			carryOn(clients.all())
+			r.empty(change[1])
+			carryOn(clients.all())
+		}
+	})
+}
+
+func TestIdleClientLosesAllItsSites(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		for _, change := range [][2]string{{"d", "a"}, {"e", "b"}, {"f", "c"}} {
+			r.add(change[0])
+			r.remove(change[1])
+			r.empty(change[1])
+		}
+		wantAdvice(clients.byCode, txclient.ErrUnavailable, adviceInCode)
+		wantAdvice(clients.byFile, txclient.ErrUnavailable, adviceInFile)
+		clients.copyFile()
+		carryOn(clients.byFile)
+	})
+}
+
+// move gives a site another port.
+func (r *rig) move(name string) {
+	r.stop(name)
+	r.config.Sites = slices.Clone(r.config.Sites)
+	r.config.Sites[slices.IndexFunc(r.config.Sites, func(s cluster.Site) bool { return s.Name == name })].Addresses = []string{name + ":7500"}
+	r.reload()
+	r.start(name)
+}
+
+func TestClientAndSitesThatMove(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		r.move("a")
+		carryOn(clients.all())
+
+		// One site is enough to reach a leader, but not to run Paxos.
+		r.move("b")
+		carryOn(clients.byCode[:1])
+		for _, c := range clients.byCode[1:] {
+			// With no granter there, no lone vote is left for the services to finish.
+			elsewhere := &resident{Client: c.Client, rig: r, group: "new"}
+			wantText(r.t, elsewhere.increment(5*time.Second), adviceInCode)
+		}
+
+		r.move("c")
+		wantAdvice(clients.byCode[:1], txclient.ErrUnavailable, adviceInCode)
+		clients.copyFile()
+		carryOn(clients.byFile)
+	})
+}
+
+func TestClientAndKeyRotation(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		old, next := r.config.Keys[0], cluster.New(nil).Keys[0]
+		for _, keys := range [][]cluster.Key{{old, next}, {next, old}, {next}} {
+			carryOn(clients.all())
+			r.config.Keys = keys
+			r.reload()
+			clients.copyFile()
+		}
+		carryOn(clients.byFile)
+		wantAdvice(clients.byCode, txclient.ErrUnavailable, adviceInCode)
+
+		// A whole rotation, of which the clients' file hears only afterwards.
+		r.config.Keys = cluster.New(nil).Keys
+		r.reload()
+		wantAdvice(clients.byFile, txclient.ErrUnavailable, adviceInFile)
+		clients.copyFile()
+		carryOn(clients.byFile)
+	})
+}
+
+func TestClientOutlivesCollection(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		other := r.client("b")
+		for _, c := range clients.all() {
+			open, err := c.Begin(r.ctx, c.group)
+			r.check(err)
+			for range 2 {
+				r.check(other.Update(r.ctx, c.group, func(tx *txclient.Tx) error { return tx.Put("other", "v", nil) }))
+			}
+			r.collect(c.group, 0)
+			if _, err := open.Get("counter", "v"); !errors.Is(err, txclient.ErrTooOld) {
+				r.t.Errorf("%s: got %v from a collected position", c.group, err)
+			}
+		}
+		carryOn(clients.all())
+	})
+}
