@@ -21,11 +21,11 @@ func (s *Store) Collect(ctx context.Context, group store.Group, keep store.Windo
 		Time:        rpc.TimeRange{To: max(base, horizon+1)},
 		AllVersions: true, NoValues: true, NoCache: true, MaxRows: min(max(maxRows, 1), 1<<20),
 	}
-	doomed := remover{client: s.client, table: s.data}
+	doomed := remover{store: s, table: s.data}
 	var sweep store.Sweep
 	var previous rpc.Cell
 	var floor rpc.Timestamp // the row's versions below it are hidden
-	for cell, err := range s.client.Scan(ctx, s.data, scan) {
+	for cell, err := range s.rows.Scan(ctx, s.data, scan) {
 		if err != nil {
 			return store.Sweep{}, err
 		}
@@ -54,15 +54,26 @@ func (s *Store) Collect(ctx context.Context, group store.Group, keep store.Windo
 	return sweep, nil
 }
 
-// remover deletes single versions, a bounded batch at a time.
+// A remover's batch is small enough that a call which is cut off has still removed
+// something, even where HBase had to read large values to find it.
+const (
+	maxRemovedCells = 1000
+	maxRemovedBytes = 16 << 20
+)
+
+// remover deletes single versions, a bounded batch at a time. It takes the cells
+// of a scan with NoValues, in order.
 type remover struct {
-	client client
-	table  rpc.TableName
-	cells  []rpc.Cell
+	store *Store
+	table rpc.TableName
+	cells []rpc.Cell
+	bytes int
 }
 
 func (r *remover) add(ctx context.Context, cell rpc.Cell) error {
-	if r.cells = append(r.cells, cell); len(r.cells) < 1000 {
+	r.cells = append(r.cells, cell)
+	r.bytes += cell.StoredSize()
+	if len(r.cells) < maxRemovedCells && r.bytes < maxRemovedBytes {
 		return nil
 	}
 	return r.flush(ctx)
@@ -70,6 +81,11 @@ func (r *remover) add(ctx context.Context, cell rpc.Cell) error {
 
 func (r *remover) flush(ctx context.Context) error {
 	cells := r.cells
-	r.cells = nil
-	return r.client.Mutate(ctx, r.table, rpc.DeleteVersion, cells)
+	if len(cells) == 0 {
+		return nil
+	}
+	r.cells, r.bytes = nil, 0
+	// A batch that fails may be gone in part, and is then never seen again.
+	r.store.compactor.count(ctx, r.table, cells)
+	return r.store.rows.Mutate(ctx, r.table, rpc.DeleteVersion, cells)
 }

@@ -32,7 +32,7 @@ func (s *Store) Write(ctx context.Context, group store.Group, versions []store.V
 		}
 		cells[i] = cell
 	}
-	return s.client.Mutate(ctx, s.data, rpc.Put, cells)
+	return s.rows.Mutate(ctx, s.data, rpc.Put, cells)
 }
 
 // timeRange is never the zero value, which would mean all time.
@@ -66,7 +66,7 @@ func (s *Store) getColumns(ctx context.Context, row string, window store.Window,
 	for _, attr := range attrs {
 		qualifiers = append(qualifiers, qualifierOf(attr))
 	}
-	return s.client.Get(ctx, s.data, rpc.Get{Row: row, Columns: rpc.Columns{Family: dataFamily, Qualifiers: qualifiers}, Time: timeRange(window)})
+	return s.rows.Get(ctx, s.data, rpc.Get{Row: row, Columns: rpc.Columns{Family: dataFamily, Qualifiers: qualifiers}, Time: timeRange(window)})
 }
 
 // Get implements [store.Data].
@@ -101,12 +101,12 @@ func (s *Store) Scan(ctx context.Context, group store.Group, window store.Window
 		if err := p.read(each(s.getColumns(ctx, scan.Start, window, nil))); err != nil {
 			return store.Page{}, err
 		}
-		if err := p.read(s.client.Scan(ctx, s.data, rest)); err != nil || p.page.More || nextRow == scan.Stop {
+		if err := p.read(s.rows.Scan(ctx, s.data, rest)); err != nil || p.page.More || nextRow == scan.Stop {
 			return p.result(err)
 		}
 		scan.Start = nextRow
 	} else if scan.Stop == nextRow {
-		cells, err := s.client.Get(ctx, s.data, rpc.Get{Row: scan.Start, Columns: scan.Columns, Time: scan.Time, MaxCells: maxGetCells + 1})
+		cells, err := s.rows.Get(ctx, s.data, rpc.Get{Row: scan.Start, Columns: scan.Columns, Time: scan.Time, MaxCells: maxGetCells + 1})
 		if len(cells) <= maxGetCells {
 			return p.result(p.read(each(cells, err)))
 		}
@@ -116,7 +116,7 @@ func (s *Store) Scan(ctx context.Context, group store.Group, window store.Window
 		// One row more than fits shows whether the page is the last. Deleted rows ask for a longer stride.
 		scan.MaxRows = min(limit.Rows-p.rows, 1<<20) + 1 + p.examined - p.rows
 		before := p.examined
-		if err := p.read(s.client.Scan(ctx, s.data, scan)); err != nil || p.page.More || p.examined-before < scan.MaxRows {
+		if err := p.read(s.rows.Scan(ctx, s.data, scan)); err != nil || p.page.More || p.examined-before < scan.MaxRows {
 			return p.result(err)
 		}
 		scan.Start = p.row + "\x00"

@@ -60,6 +60,19 @@ func TestCheckSchema(t *testing.T) {
 	}
 }
 
+func TestStampEncoding(t *testing.T) {
+	const stored = "\x01\x02\x03\x04\x05\x06\x07\x09" +
+		"\x00\x00\x00\x00\x00\x00\x00\x01" + "\x00\x00\x00\x00\x00\x00\x01\x00" + "\xff\xff\xff\xff\xff\xff\xff\xff"
+	want := stamp{store: 0x0102030405060709, counts: counts{recordsTable: 1, logTable: 256, dataTable: condemned}}
+	equal(t, "encoding", string(want.encode()), stored)
+	got, ok := decodeStamp([]byte(stored))
+	equal(t, "decoded", ok && got == want, true)
+	for _, bad := range []string{stored[1:], stored + "\x00", strings.Repeat("\x00", len(stored))} {
+		_, ok := decodeStamp([]byte(bad))
+		equal(t, "a bad stamp decodes", ok, false)
+	}
+}
+
 func FuzzLayout(f *testing.F) {
 	seeds := []string{"", "\x00", "\x00\x00", "\x00\x01", "a", "a:", "a%3A", "a;", tombstone, tombstone + "\x00"}
 	for _, a := range seeds {

@@ -1,10 +1,12 @@
 package hbase
 
 import (
+	"bytes"
 	"fmt"
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/paxoscp/paxoscp/hbase/internal/rpc"
 	"github.com/paxoscp/paxoscp/internal/hbasetest"
@@ -18,6 +20,15 @@ func mustOpen(t testing.TB, url string, dial rpc.Dialer) *Store {
 	t.Cleanup(func() { s.Close() })
 	return s
 }
+
+// unguarded makes a store ignore stamps, as releases without them do.
+func unguarded(s *Store) *Store {
+	s.rows = s.rows.(*guard).client
+	return s
+}
+
+// kill ends a store as SIGKILL would, with no last word to HBase.
+func kill(s *Store) { s.rows.(*guard).stop(rpc.ErrClosed) }
 
 func must(t testing.TB, err error) {
 	t.Helper()
@@ -60,5 +71,23 @@ func scanAll(t testing.TB, s *Store, at store.Position, span store.Span, limit s
 			return cells
 		}
 		span.From = page.Next
+	}
+}
+
+// megabytes returns distinct values of 1 MiB.
+func megabytes(n int) [][]byte {
+	values := make([][]byte, n)
+	for i := range values {
+		values[i] = bytes.Repeat([]byte{byte(1 + i)}, 1<<20)
+	}
+	return values
+}
+
+func eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(2 * time.Minute); !done(); time.Sleep(100 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("waited in vain for %s", what)
+		}
 	}
 }

@@ -22,6 +22,12 @@ const (
 	rowTombstone = ""
 	// tombstone is the value of a deleted attribute or row.
 	tombstone = "\x00paxoscp:deleted"
+
+	// Each table has one cell for its [stamp]. The row has no colon, so it is in no
+	// group's range, and no record has the column.
+	stampRow       = "%stamp"
+	stampQualifier = "stamp"
+	stampTimestamp = 1
 )
 
 var groupEscaper = strings.NewReplacer("%", "%25", ":", "%3A")

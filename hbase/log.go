@@ -21,7 +21,7 @@ func (s *Store) Append(ctx context.Context, group store.Group, first store.Posit
 		position := first + store.Position(i)
 		cells[i] = rpc.Cell{Row: p.entryRow(position), Family: entryFamily, Timestamp: rpc.Timestamp(position), Value: entry}
 	}
-	return s.client.Mutate(ctx, s.log, rpc.Put, cells)
+	return s.rows.Mutate(ctx, s.log, rpc.Put, cells)
 }
 
 // Entries implements [store.Log].
@@ -29,9 +29,9 @@ func (s *Store) Entries(ctx context.Context, group store.Group, first, last stor
 	p := prefixOf(group)
 	var cells iter.Seq2[rpc.Cell, error]
 	if first == last {
-		cells = each(s.client.Get(ctx, s.log, rpc.Get{Row: p.entryRow(first), Columns: rpc.Columns{Family: entryFamily}}))
+		cells = each(s.rows.Get(ctx, s.log, rpc.Get{Row: p.entryRow(first), Columns: rpc.Columns{Family: entryFamily}}))
 	} else {
-		cells = s.client.Scan(ctx, s.log, entryScan(p, first, last, rpc.Scan{ChunkBytes: maxBytes}))
+		cells = s.rows.Scan(ctx, s.log, entryScan(p, first, last, rpc.Scan{ChunkBytes: maxBytes}))
 	}
 	var entries [][]byte
 	size := 0
@@ -50,15 +50,19 @@ func (s *Store) Entries(ctx context.Context, group store.Group, first, last stor
 	return entries, nil
 }
 
-// Trim implements [store.Log].
+// Trim implements [store.Log]. After one that was cut off, the next goes on from there.
 func (s *Store) Trim(ctx context.Context, group store.Group, through store.Position) error {
-	doomed := remover{client: s.client, table: s.log}
+	doomed := remover{store: s, table: s.log}
 	scan := entryScan(prefixOf(group), s.trimmed.next(group), through, rpc.Scan{NoValues: true, NoCache: true})
-	for cell, err := range s.client.Scan(ctx, s.log, scan) {
-		if err == nil {
-			err = doomed.add(ctx, cell)
-		}
+	for cell, err := range s.rows.Scan(ctx, s.log, scan) {
 		if err != nil {
+			return err
+		}
+		if len(doomed.cells) == 0 {
+			// All that came before is gone.
+			s.trimmed.raise(group, store.Position(cell.Timestamp))
+		}
+		if err := doomed.add(ctx, cell); err != nil {
 			return err
 		}
 	}
@@ -69,7 +73,7 @@ func (s *Store) Trim(ctx context.Context, group store.Group, through store.Posit
 	return nil
 }
 
-// trimMarks remembers where each group's last Trim ended. HBase keeps delete
+// trimMarks remembers how far each group's log is trimmed. HBase keeps delete
 // markers until a major compaction, and a scan from 0 would pass them all again.
 type trimMarks struct {
 	mu    sync.Mutex

@@ -54,7 +54,8 @@ func (c *lossyConn) Read(b []byte) (int, error) {
 func TestSwapAppliedReplyLost(t *testing.T) {
 	t.Parallel()
 	network := &lossyNetwork{method: "Mutate"}
-	s, ctx := mustOpen(t, hbasetest.Shared(t), network.dial), t.Context()
+	// Without stamps, the only conditional puts are the swaps.
+	s, ctx := unguarded(mustOpen(t, hbasetest.Shared(t), network.dial)), t.Context()
 	for revision := range store.Revision(3) {
 		vote := fmt.Append(nil, "vote ", revision)
 		network.countdown.Store(1)

@@ -26,7 +26,7 @@ func (s *Store) LoadSlot(ctx context.Context, key store.RecordKey, slot store.Sl
 }
 
 func (s *Store) recordCell(ctx context.Context, key store.RecordKey, column rpc.Columns) (rpc.Cell, error) {
-	cells, err := s.client.Get(ctx, s.records, rpc.Get{Row: string(key), Columns: column})
+	cells, err := s.rows.Get(ctx, s.records, rpc.Get{Row: string(key), Columns: column})
 	if err != nil || len(cells) == 0 {
 		return rpc.Cell{}, err
 	}
@@ -46,7 +46,7 @@ func (s *Store) Swap(ctx context.Context, key store.RecordKey, expect store.Revi
 		cells = append(cells, cell(slotFamily, slotQualifier(slot.Slot), slot.Value))
 	}
 	test := rpc.Condition{Family: headFamily, Qualifier: revisionQualifier, Value: encodeRevision(expect)}
-	return s.client.CheckAndPut(ctx, s.records, test, cells)
+	return s.rows.CheckAndPut(ctx, s.records, test, cells)
 }
 
 // encodeRevision gives revision 0 the empty value, which tests for absence.

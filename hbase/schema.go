@@ -2,6 +2,7 @@ package hbase
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/paxoscp/paxoscp/hbase/internal/rpc"
+	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 const (
@@ -43,72 +45,120 @@ var (
 	})
 )
 
+// table is one of a store's three tables.
+type table int
+
+const (
+	recordsTable table = iota
+	logTable
+	dataTable
+	tableCount
+)
+
+var tables = [tableCount]struct {
+	name        string
+	schema      rpc.Schema
+	stampFamily string
+}{
+	recordsTable: {"records", recordsSchema, headFamily},
+	logTable:     {"log", logSchema, entryFamily},
+	dataTable:    {"data", dataSchema, dataFamily},
+}
+
+// namespace is where a store's tables are.
+type namespace struct {
+	client client
+	name   string
+}
+
+func (n namespace) table(t table) rpc.TableName {
+	return rpc.TableName{Namespace: n.name, Name: tables[t].name}
+}
+
+// damaged advises no restore: an old table would not fit the other two, and with
+// three old ones the site would have forgotten its votes.
+func damaged(table rpc.TableName, cause string) error {
+	return fmt.Errorf("%w: HBase table %s %s (to empty the store, disable and drop %[4]s:records, %[4]s:log and %[4]s:data in the HBase shell)",
+		store.ErrDamaged, table, cause, table.Namespace)
+}
+
+const lostTable = "is missing from a store that has been used"
+
 // prepareTables creates the records table last, so its presence says that the
-// store is whole. A store that has lost a table would otherwise pass for sound.
-func (s *Store) prepareTables(ctx context.Context) error {
-	whole, err := s.checkTable(ctx, s.records, recordsSchema)
+// store is complete. A store that has lost a table would otherwise pass for sound.
+func (n namespace) prepareTables(ctx context.Context) error {
+	complete, err := n.checkTable(ctx, recordsTable)
 	if err != nil {
 		return err
 	}
 	group, groupCtx := errgroup.WithContext(ctx)
-	for table, schema := range map[rpc.TableName]rpc.Schema{s.log: logSchema, s.data: dataSchema} {
+	for _, t := range []table{logTable, dataTable} {
 		group.Go(func() error {
-			found, err := s.checkTable(groupCtx, table, schema)
+			found, err := n.checkTable(groupCtx, t)
 			switch {
-			case err != nil || found && whole:
+			case err != nil || found && complete:
 				return err
 			case found:
-				return s.checkUnused(groupCtx, table)
-			case whole:
-				return lostTable(table)
+				return n.checkUnused(groupCtx, t)
+			case complete:
+				return damaged(n.table(t), lostTable)
 			}
-			return s.createTable(groupCtx, table, schema)
+			return n.createTable(groupCtx, t)
 		})
 	}
-	if err := group.Wait(); err != nil || whole {
+	if err := group.Wait(); err != nil || complete {
 		return err
 	}
-	return s.createTable(ctx, s.records, recordsSchema)
-}
-
-func lostTable(table rpc.TableName) error {
-	return fmt.Errorf("HBase table %s is missing from a store that has been used; restore it, or drop the other tables and rebuild the site", table)
+	return n.createTable(ctx, recordsTable)
 }
 
 // checkUnused accepts a table that was found without the records table only if
 // it is empty, or if another service has finished the store since.
-func (s *Store) checkUnused(ctx context.Context, table rpc.TableName) error {
-	for _, err := range s.client.Scan(ctx, table, rpc.Scan{MaxRows: 1, NoValues: true}) {
+func (n namespace) checkUnused(ctx context.Context, t table) error {
+	for _, err := range n.client.Scan(ctx, n.table(t), rpc.Scan{MaxRows: 1, NoValues: true}) {
 		if err != nil {
 			return err
 		}
-		if whole, err := s.checkTable(ctx, s.records, recordsSchema); whole || err != nil {
+		if complete, err := n.checkTable(ctx, recordsTable); complete || err != nil {
 			return err
 		}
-		return lostTable(s.records)
+		return damaged(n.table(recordsTable), lostTable)
 	}
 	return nil
 }
 
-func (s *Store) createTable(ctx context.Context, table rpc.TableName, schema rpc.Schema) error {
-	if err := s.client.CreateTable(ctx, table, schema); err != nil {
+// checkPresent returns the damage if the master says that a table or a family is gone.
+func (n namespace) checkPresent(ctx context.Context) error {
+	for t := range tableCount {
+		switch found, err := n.checkTable(ctx, t); {
+		case errors.Is(err, store.ErrDamaged):
+			return err
+		case err == nil && !found:
+			return damaged(n.table(t), lostTable)
+		}
+	}
+	return nil
+}
+
+func (n namespace) createTable(ctx context.Context, t table) error {
+	if err := n.client.CreateTable(ctx, n.table(t), tables[t].schema); err != nil {
 		return err
 	}
 	// Somebody else may have won the race, with other settings.
-	found, err := s.checkTable(ctx, table, schema)
+	found, err := n.checkTable(ctx, t)
 	if err == nil && !found {
-		return fmt.Errorf("HBase table %s was dropped as soon as it was created", table)
+		return fmt.Errorf("HBase table %s was dropped as soon as it was created", n.table(t))
 	}
 	return err
 }
 
 // checkTable reports whether a table exists, and fails if it is not safe to use.
-func (s *Store) checkTable(ctx context.Context, table rpc.TableName, want rpc.Schema) (bool, error) {
-	have, found, err := s.client.Describe(ctx, table)
+func (n namespace) checkTable(ctx context.Context, t table) (bool, error) {
+	have, found, err := n.client.Describe(ctx, n.table(t))
 	if err != nil || !found {
 		return false, err
 	}
-	return true, checkSchema(table, have, want)
+	return true, checkSchema(n.table(t), have, tables[t].schema)
 }
 
 func checkSchema(table rpc.TableName, have, want rpc.Schema) error {
@@ -124,7 +174,7 @@ func checkSchema(table rpc.TableName, have, want rpc.Schema) error {
 	for _, name := range slices.Sorted(maps.Keys(want.Families)) {
 		family, ok := have.Families[name]
 		if !ok {
-			return fmt.Errorf("HBase table %s has lost its family %s; restore it, or drop the tables and rebuild the site", table, name)
+			return damaged(table, "has lost its family "+name)
 		}
 		unsafe := func(setting, harm, safe string) error {
 			return fmt.Errorf("HBase table %s has %s=%q in family %s, which %s; in the HBase shell: alter '%[1]s', NAME => '%[4]s', %[2]s => %[6]s",

@@ -58,7 +58,14 @@ func TestJavaClientReadsWhatWeWrote(t *testing.T) {
 	_, err := s.Swap(ctx, "key", 0, store.Change{Head: []byte("head"), Slots: []store.SlotValue{{Slot: 3, Value: []byte("vote")}}})
 	must(t, err)
 
-	equal(t, "data", java.Read(namespace+":data"), []hbasetest.Cell{
+	// Each table begins with its one stamp.
+	read := func(table, family string) []hbasetest.Cell {
+		cells := java.Read(namespace + ":" + table)
+		equal(t, "stamp", cells[0], plain("%stamp", family, "stamp", 1, cells[0].Value))
+		equal(t, "size of the stamp", len(cells[0].Value), 32)
+		return cells[1:]
+	}
+	equal(t, "data", read("data", "d"), []hbasetest.Cell{
 		plain("a%3A%25:alice", "d", "balance", 1, "10"),
 		plain("bank:alice", "d", "balance", 3, marker),
 		plain("bank:alice", "d", "balance", 2, "\xff\x00"),
@@ -67,8 +74,8 @@ func TestJavaClientReadsWhatWeWrote(t *testing.T) {
 		plain("bank:bob", "d", "\x00", 4, marker+"\x00"),
 		plain("bank:bob", "d", "note", 4, ""),
 	})
-	equal(t, "log", java.Read(namespace+":log"), []hbasetest.Cell{plain("bank:0000000000000000007", "e", "", 7, "entry")})
-	equal(t, "records", java.Read(namespace+":records"), []hbasetest.Cell{
+	equal(t, "log", read("log", "e"), []hbasetest.Cell{plain("bank:0000000000000000007", "e", "", 7, "entry")})
+	equal(t, "records", read("records", "h"), []hbasetest.Cell{
 		plain("key", "h", "head", 1, "head"),
 		plain("key", "h", "rev", 1, "\x00\x00\x00\x00\x00\x00\x00\x01"),
 		plain("key", "s", "03", 1, "vote"),
@@ -86,7 +93,7 @@ func TestUnsafeTablesAreRefused(t *testing.T) {
 		_, err := Open(t.Context(), java.URL(namespace), nil)
 		mentions(t, err, words...)
 	}
-	must(t, mustOpen(t, java.URL(namespace), nil).Append(t.Context(), "g", 1, [][]byte{{1}}))
+	must(t, mustOpen(t, java.URL(namespace), nil).Close())
 	for _, c := range []struct{ table, family, setting, unsafe, safe string }{
 		{"data", "d", "VERSIONS", "1000", unlimited},
 		{"log", "e", "TTL", "86400", unlimited},
@@ -97,14 +104,9 @@ func TestUnsafeTablesAreRefused(t *testing.T) {
 		refused(namespace, table, c.setting, c.unsafe, "alter")
 		java.Alter(table, c.family, c.setting, c.safe)
 	}
-	mustOpen(t, java.URL(namespace), nil)
-	java.DropTable(namespace + ":data")
-	refused(namespace, namespace+":data is missing")
+	must(t, mustOpen(t, java.URL(namespace), nil).Close())
 
 	other := hbasetest.Namespace()
-	must(t, mustOpen(t, java.URL(other), nil).Append(t.Context(), "g", 1, [][]byte{{1}}))
-	java.DropTable(other + ":records")
-	refused(other, other+":records is missing")
 	java.CreateTable(other+":records", []string{"h", "s"})
 	refused(other, "not a paxoscp table")
 }

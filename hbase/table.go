@@ -34,7 +34,7 @@ func OpenTable(ctx context.Context, url string, log logrus.FieldLogger) (*Table,
 	if err != nil {
 		return nil, err
 	}
-	c := l.connect(log, nil)
+	c := l.connect(orDiscard(log), nil)
 	schema, found, err := c.Describe(ctx, name)
 	if err == nil && !found {
 		err = fmt.Errorf("HBase at %s has no table %s; the HBase shell's \"list\" shows its tables", strings.Join(l.zooKeepers, ","), name)

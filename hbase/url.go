@@ -96,10 +96,14 @@ func parseTableURL(url string) (location, rpc.TableName, error) {
 }
 
 func (l location) connect(log logrus.FieldLogger, dial rpc.Dialer) client {
-	if log == nil {
-		quiet := logrus.New()
-		quiet.SetOutput(io.Discard)
-		log = quiet
-	}
 	return rpc.New(rpc.Config{ZooKeepers: l.zooKeepers, Znode: l.znode, Dial: dial, Log: log})
+}
+
+func orDiscard(log logrus.FieldLogger) logrus.FieldLogger {
+	if log != nil {
+		return log
+	}
+	quiet := logrus.New()
+	quiet.SetOutput(io.Discard)
+	return quiet
 }

@@ -4,14 +4,19 @@ import java.io.InputStreamReader;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.concurrent.Callable;
+import java.util.concurrent.*;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.*;
 import org.apache.hadoop.hbase.client.*;
+import org.apache.hadoop.hbase.quotas.QuotaSettingsFactory;
+import org.apache.hadoop.hbase.quotas.ThrottleType;
+import org.apache.hadoop.hbase.security.access.Permission;
+import org.apache.hadoop.hbase.security.access.UserPermission;
 import org.apache.hadoop.hbase.util.Bytes;
 
 /** The Java end of hbasetest.Admin. It answers each line of input with one line, and exits on any error. */
 public final class Tool {
+  private static final ExecutorService threads = Executors.newCachedThreadPool();
   private static Connection connection;
   private static Admin admin;
 
@@ -44,9 +49,16 @@ public final class Tool {
       case "create":
         create(TableName.valueOf(args[0]), Bytes.toString(args[1]).split(","), Arrays.copyOfRange(args, 2, args.length));
         return;
-      case "drop":
-        admin.disableTable(TableName.valueOf(args[0]));
-        admin.deleteTable(TableName.valueOf(args[0]));
+      case "tables":
+        changeAll(TableChange.valueOf(Bytes.toString(args[0]).toUpperCase()), Arrays.copyOfRange(args, 1, args.length));
+        return;
+      case "throttle":
+        admin.setQuota(QuotaSettingsFactory.throttleNamespace(Bytes.toString(args[0]), ThrottleType.REQUEST_NUMBER,
+            Long.parseLong(Bytes.toString(args[1])), TimeUnit.SECONDS));
+        return;
+      case "grant":
+        Permission.Builder scope = args[0].length == 0 ? Permission.newBuilder() : Permission.newBuilder(TableName.valueOf(args[0]));
+        admin.grant(new UserPermission("paxoscp", scope.withActionCodes(args[1]).build()), false);
         return;
       case "alter":
         ColumnFamilyDescriptor family = admin.getDescriptor(TableName.valueOf(args[0])).getColumnFamily(args[1]);
@@ -55,6 +67,9 @@ public final class Tool {
         return;
       case "put":
         put(TableName.valueOf(args[0]), args);
+        return;
+      case "size":
+        answer.append(" x").append(Bytes.toHex(Bytes.toBytes("" + fileMiB(TableName.valueOf(args[0])))));
         return;
       case "read":
         read(TableName.valueOf(args[0]), answer);
@@ -73,6 +88,46 @@ public final class Tool {
         case "move": move(table); break;
         default: throw new IllegalArgumentException(command);
       }
+    }
+  }
+
+  private enum TableChange { DISABLE, ENABLE, DROP, RECREATE, TRUNCATE, TRUNCATE_PRESERVE, SNAPSHOT, RESTORE }
+
+  private static void changeAll(TableChange change, byte[][] tables) throws Exception {
+    List<Callable<Void>> jobs = new ArrayList<>();
+    for (byte[] table : tables) {
+      jobs.add(() -> {
+        change(change, TableName.valueOf(table));
+        return null;
+      });
+    }
+    for (Future<Void> job : threads.invokeAll(jobs)) {
+      job.get();
+    }
+  }
+
+  private static void change(TableChange change, TableName table) throws IOException {
+    String snapshot = table.getNameAsString().replace(':', '.');
+    if (change != TableChange.ENABLE && change != TableChange.SNAPSHOT) {
+      admin.disableTable(table);
+    }
+    switch (change) {
+      case ENABLE: admin.enableTable(table); break;
+      case DROP: admin.deleteTable(table); break;
+      case TRUNCATE: admin.truncateTable(table, false); break;
+      case TRUNCATE_PRESERVE: admin.truncateTable(table, true); break;
+      case SNAPSHOT: admin.snapshot(snapshot, table); break;
+      case RECREATE:
+        TableDescriptor schema = admin.getDescriptor(table);
+        admin.deleteTable(table);
+        admin.createTable(schema);
+        break;
+      case RESTORE:
+        admin.restoreSnapshot(snapshot, false);
+        admin.enableTable(table);
+        admin.deleteSnapshot(snapshot);
+        break;
+      default:
     }
   }
 
@@ -109,6 +164,16 @@ public final class Tool {
         }
       }
     }
+  }
+
+  private static long fileMiB(TableName table) throws IOException {
+    long size = 0;
+    for (ServerName server : admin.getRegionServers()) {
+      for (RegionMetrics metrics : admin.getRegionMetrics(server, table)) {
+        size += metrics.getStoreFileSize().get(Size.Unit.MEGABYTE);
+      }
+    }
+    return size;
   }
 
   private static void flush(TableName table) throws IOException {

@@ -64,8 +64,43 @@ func (a *Admin) CreateTable(table string, families []string, splits ...string) {
 	a.do("create", append([]string{table, strings.Join(families, ",")}, splits...)...)
 }
 
-// DropTable deletes a table.
-func (a *Admin) DropTable(table string) { a.do("drop", table) }
+// TableChange is something that an operator does to a whole table.
+type TableChange string
+
+// The changes. Those that need a disabled table disable it first, and all but
+// Disable and Drop leave it enabled.
+const (
+	Disable          TableChange = "disable"
+	Enable           TableChange = "enable"
+	Drop             TableChange = "drop"
+	Recreate         TableChange = "recreate" // drop, and create with the same schema
+	Truncate         TableChange = "truncate"
+	TruncatePreserve TableChange = "truncate_preserve"
+	Snapshot         TableChange = "snapshot"
+	Restore          TableChange = "restore" // the table's Snapshot, which it uses up
+)
+
+// Change makes one change to all the tables at once.
+func (a *Admin) Change(change TableChange, tables ...string) {
+	a.do("tables", append([]string{string(change)}, tables...)...)
+}
+
+// Throttle gives a namespace a quota of requests a second. It needs
+// [Options.Guarded], and region servers learn of it a moment after it returns.
+func (a *Admin) Throttle(namespace string, requests int) {
+	a.do("throttle", namespace, strconv.Itoa(requests))
+}
+
+// Grant replaces the rights of the user paxoscp on a table, or its global ones if
+// that is empty, with some of "RWXCA". It needs [Options.Guarded].
+func (a *Admin) Grant(table, rights string) { a.do("grant", table, rights) }
+
+// FileMiB returns the size of a table's files.
+func (a *Admin) FileMiB(table string) int {
+	size, err := strconv.Atoi(a.do("size", table)[0])
+	a.check(err)
+	return size
+}
 
 // Alter changes one setting of a family, such as TTL.
 func (a *Admin) Alter(table, family, setting, value string) {

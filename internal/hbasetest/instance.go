@@ -13,7 +13,18 @@ import (
 type Options struct {
 	// RegionServers is 1 by default. [Admin.Move] needs 2.
 	RegionServers int
+	// Guarded turns on quotas and access control. The user paxoscp starts with
+	// the rights that a store needs.
+	Guarded bool
 }
+
+const guardedSettings = `<configuration>
+<property><name>hbase.quota.enabled</name><value>true</value></property>
+<property><name>hbase.quota.refresh.period</name><value>200</value></property>
+<property><name>hbase.security.authorization</name><value>true</value></property>
+<property><name>hbase.coprocessor.master.classes</name><value>org.apache.hadoop.hbase.security.access.AccessController</value></property>
+<property><name>hbase.coprocessor.region.classes</name><value>org.apache.hadoop.hbase.security.access.AccessController</value></property>
+</configuration>`
 
 // Instance is a private HBase, which ends with its test.
 type Instance struct {
@@ -39,8 +50,15 @@ func Start(t testing.TB, options Options) *Instance {
 		}
 		in.script("clean")
 	})
+	if options.Guarded {
+		in.check(os.Mkdir(filepath.Join(dir, "1"), 0o700))
+		in.check(os.WriteFile(filepath.Join(dir, "1", "settings.xml"), []byte(guardedSettings), 0o600))
+	}
 	in.script("start")
 	in.zooKeeper = in.script("zookeepers")
+	if options.Guarded {
+		in.Grant("", "RWCA")
+	}
 	return in
 }
 

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- One standalone instance. Standalone.java and scripts/hbase set the ${instance.*} properties. -->
-<configuration>
+<configuration xmlns:xi="http://www.w3.org/2001/XInclude">
   <property><name>hbase.tmp.dir</name><value>${instance.dir}/data</value></property>
   <property><name>hbase.zookeeper.property.clientPort</name><value>${instance.zookeeper.port}</value></property>
   <property><name>hbase.master.port</name><value>${instance.master.port}</value></property>
@@ -43,4 +43,7 @@
   <!-- HBase aborts after a pause that outlasts its ZooKeeper session. -->
   <property><name>zookeeper.session.timeout.localHBaseCluster</name><value>120000</value></property>
   <property><name>hbase.zookeeper.property.maxSessionTimeout</name><value>120000</value></property>
+
+  <!-- The instance's own settings, if its folder has this file. -->
+  <xi:include href="settings.xml"><xi:fallback/></xi:include>
 </configuration>

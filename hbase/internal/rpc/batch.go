@@ -90,10 +90,10 @@ func (l *lane) push(j *job) {
 
 // take returns the next batch, without the jobs that nobody waits for any more.
 // When there is none, the sender must stop.
-func (l *lane) take() (batch []*job, actions int) {
+func (l *lane) take(maxActions int) (batch []*job, actions int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for size := 0; len(l.queue) > 0 && actions < maxBatchActions && size < maxBatchBytes; {
+	for size := 0; len(l.queue) > 0 && actions < maxActions && size < maxBatchBytes; {
 		j := l.queue[0]
 		l.queue[0], l.queue = nil, l.queue[1:]
 		l.bytes -= j.size
@@ -113,7 +113,7 @@ func (l *lane) take() (batch []*job, actions int) {
 func (l *lane) drain(c *Client, r *region) {
 	var frozen error
 	for {
-		batch, actions := l.take()
+		batch, actions := l.take(c.quota.batchActions())
 		if batch == nil {
 			return
 		}
@@ -154,11 +154,12 @@ func firstFailure(r *region, results []result) error {
 type share struct {
 	region *region
 	cells  []Cell
+	rows   int // each run of cells in one row is an action
 	size   int
 }
 
 // divide splits cells by region, and into jobs of bounded size.
-func (l *layout) divide(cells []Cell) ([]*share, error) {
+func (l *layout) divide(cells []Cell, maxRows int) ([]*share, error) {
 	var shares []*share
 	filling := map[*region]*share{}
 	for _, cell := range cells {
@@ -167,10 +168,13 @@ func (l *layout) divide(cells []Cell) ([]*share, error) {
 			return nil, err
 		}
 		s := filling[r]
-		if s == nil || len(s.cells) >= maxBatchActions || s.size >= maxBatchBytes {
+		if s == nil || len(s.cells) >= maxBatchActions || s.rows >= maxRows || s.size >= maxBatchBytes {
 			s = &share{region: r}
 			filling[r] = s
 			shares = append(shares, s)
+		}
+		if len(s.cells) == 0 || s.cells[len(s.cells)-1].Row != cell.Row {
+			s.rows++
 		}
 		s.cells = append(s.cells, cell)
 		s.size += cell.size()

@@ -34,7 +34,8 @@ type Client struct {
 	life   context.Context
 	end    context.CancelCauseFunc
 
-	meta atomic.Pointer[conn] // that last answered for hbase:meta
+	meta  atomic.Pointer[conn] // that last answered for hbase:meta
+	quota quota
 
 	mu      sync.Mutex
 	conns   map[endpoint]*conn
@@ -81,23 +82,36 @@ func (c *Client) Mutate(ctx context.Context, table TableName, op Op, cells []Cel
 	if err := checkCells(cells); err != nil {
 		return err
 	}
-	return c.retry(ctx, func() error {
-		l, err := c.layout(ctx, table)
-		if err != nil {
+	var b backoff
+	for {
+		if err := c.usable(ctx); err != nil {
 			return err
 		}
-		shares, err := l.divide(cells)
-		if err != nil {
+		left, err := c.mutateOnce(ctx, table, op, cells)
+		if err == nil {
+			return nil
+		}
+		if len(left) < len(cells) {
+			b = backoff{} // patience is for calls that get nowhere
+		}
+		if err = b.wait(ctx, c, err); err != nil {
 			return err
 		}
-		cells, err = c.writeShares(ctx, op, shares)
-		return err
-	})
+		cells = left
+	}
 }
 
-// writeShares makes one attempt, and returns the cells that need another.
-func (c *Client) writeShares(ctx context.Context, op Op, shares []*share) (left []Cell, err error) {
-	write := func(ctx context.Context, s *share) error {
+// mutateOnce makes one attempt, and returns the cells that need another.
+func (c *Client) mutateOnce(ctx context.Context, table TableName, op Op, cells []Cell) (left []Cell, err error) {
+	l, err := c.layout(ctx, table)
+	if err != nil {
+		return cells, err
+	}
+	shares, err := l.divide(cells, c.quota.batchActions())
+	if err != nil {
+		return cells, err
+	}
+	write := func(s *share) error {
 		_, err := s.region.writes.do(ctx, c, s.region, s.job(op))
 		if err == nil {
 			s.cells = nil
@@ -105,16 +119,18 @@ func (c *Client) writeShares(ctx context.Context, op Op, shares []*share) (left 
 		return s.region.observe(err)
 	}
 	if len(shares) == 1 {
-		err = write(ctx, shares[0])
+		err = write(shares[0])
 	} else {
-		group, groupCtx := errgroup.WithContext(ctx)
+		// After a failure no further share starts. Those under way are awaited,
+		// or the ones that succeed would be sent again.
+		group, unfailed := errgroup.WithContext(context.Background())
 		group.SetLimit(8)
 		for _, s := range shares {
 			group.Go(func() error {
-				if err := groupCtx.Err(); err != nil {
-					return at(s.region.addr, err)
+				if unfailed.Err() != nil {
+					return nil
 				}
-				return write(groupCtx, s)
+				return write(s)
 			})
 		}
 		err = group.Wait()

@@ -16,6 +16,7 @@ type service string
 const (
 	clientService service = "ClientService"
 	masterService service = "MasterService"
+	adminService  service = "AdminService" // of a region server
 )
 
 type endpoint struct {

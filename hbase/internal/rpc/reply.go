@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"io"
 	"math"
@@ -186,6 +187,24 @@ func (d *decoder) attributes(b []byte) Attributes {
 		}
 	}
 	return a
+}
+
+// regionLoad is part of what a server reports of a region.
+type regionLoad struct {
+	bytes      int64
+	compacting bool
+}
+
+// decodeRegionLoad picks one region from a GetRegionLoadResponse.
+func decodeRegionLoad(r reply, region string) (regionLoad, error) {
+	var d decoder
+	for f := range d.fields(r.param) {
+		if f.number == 1 && string(d.find(d.find(f.bytes, 1).bytes, 2).bytes) == region {
+			files, memory := uint32(d.find(f.bytes, 4).uint), uint32(d.find(f.bytes, 6).uint) // store_uncompressed_size_MB, mem_store_size_MB
+			return regionLoad{bytes: (int64(files) + int64(memory)) << 20, compacting: d.find(f.bytes, 27).uint != 0}, d.err
+		}
+	}
+	return regionLoad{}, cmp.Or(d.err, errInTransit)
 }
 
 const protobufMagic = "PBUF"

@@ -77,6 +77,7 @@ func FuzzParam(f *testing.F) {
 			_, _ = decodeChunk(r)
 			_, _ = decodeProcessed(r)
 			_, _, _ = decodeSchema(r)
+			_, _ = decodeRegionLoad(r, "r")
 		})
 	})
 }

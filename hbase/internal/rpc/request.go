@@ -135,7 +135,7 @@ func (s *Scan) openScanner(region, start string) message {
 	}
 	switch {
 	case s.NoValues:
-		m = m.bytes(5, filter("KeyOnlyFilter", message{}.bool(1, false)))
+		m = m.bytes(5, filter("KeyOnlyFilter", message{}.bool(1, true))) // len_as_val
 	case s.MinQualifier != "":
 		m = m.bytes(5, filter("ColumnRangeFilter", message{}.string(1, s.MinQualifier).bool(2, true)))
 	}
@@ -188,4 +188,16 @@ func createTableRequest(table TableName, schema Schema) request {
 		m = m.bytes(3, schema.Families[name].appendTo(message{}.string(1, name)))
 	}
 	return request{method: "CreateTable", param: message{}.bytes(1, m)}
+}
+
+func flushRequest(region string) request {
+	return request{method: "FlushRegion", param: message{}.bytes(1, regionSpecifier(region))}
+}
+
+func majorCompactRequest(region string) request {
+	return request{method: "CompactRegion", param: message{}.bytes(1, regionSpecifier(region)).bool(2, true)}
+}
+
+func regionLoadRequest(table TableName) request {
+	return request{method: "GetRegionLoad", param: message{}.bytes(1, table.message())}
 }

@@ -50,6 +50,12 @@ func threw(err error, class string) bool {
 	return ok && e.class == class
 }
 
+// LacksFamily reports whether a call failed because its table has no such family.
+func LacksFamily(err error) bool { return threw(err, "NoSuchColumnFamilyException") }
+
+// Denied reports whether a call failed because the user lacks the right.
+func Denied(err error) bool { return threw(err, "AccessDeniedException") }
+
 // at names the server that an error came from.
 func at(addr string, err error) error {
 	return fmt.Errorf("HBase at %s: %w", addr, err)
@@ -92,7 +98,7 @@ func (e *exception) remedy() remedy {
 		"RegionServerStoppedException", "RegionServerAbortedException", "ServerNotRunningYetException",
 		"PleaseHoldException", "MasterNotRunningException", "MasterStoppedException":
 		return remedy{transitPatience, true}
-	case "CallQueueTooBigException", "CallDroppedException", "RegionTooBusyException", "RpcThrottlingException",
+	case "CallQueueTooBigException", "CallDroppedException", "RegionTooBusyException", throttled,
 		"MultiActionResultTooLarge", "TimeoutIOException",
 		// These end a scanner, and a new one goes on from the last cell.
 		"UnknownScannerException", "ScannerResetException", "OutOfOrderScannerNextException", "LeaseException":
@@ -118,11 +124,12 @@ func (b *backoff) wait(ctx context.Context, c *Client, err error) error {
 	if b.delay == 0 {
 		b.since, b.delay = time.Now(), 4*time.Millisecond
 	}
-	if time.Since(b.since) >= remedyFor(err).patience {
+	left := remedyFor(err).patience - time.Since(b.since)
+	if left <= 0 {
 		return err
 	}
 	c.log.WithError(err).Debug("retrying an HBase call")
-	timer := time.NewTimer(b.delay/2 + rand.N(b.delay/2))
+	timer := time.NewTimer(min(c.quota.observe(err), left) + b.delay/2 + rand.N(b.delay/2))
 	defer timer.Stop()
 	b.delay = min(2*b.delay, 500*time.Millisecond)
 	select {

@@ -3,6 +3,7 @@ package rpc
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"iter"
 	"strings"
 )
@@ -119,6 +120,10 @@ func (s *scanner) deliver(cell Cell) bool {
 			return false
 		}
 		s.rows++
+	}
+	if s.NoValues && len(cell.Value) == 4 {
+		// The server sends the value's size in its place.
+		cell.omitted, cell.Value = int(binary.BigEndian.Uint32(cell.Value)), nil
 	}
 	s.last, s.Start = cell, cell.Row
 	s.progress++

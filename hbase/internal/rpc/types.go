@@ -23,7 +23,20 @@ type Cell struct {
 	Row, Family, Qualifier string
 	Timestamp              Timestamp
 	Value                  []byte
+	// omitted is the size of the value that a scan with NoValues left out.
+	omitted int
 }
+
+// StoredSize is about what the cell takes in HBase's files before any compression.
+func (c Cell) StoredSize() int { return c.size() + c.omitted }
+
+// Range is the rows from Start, included, to End, excluded. An empty End is the table's end.
+type Range struct {
+	Start, End string
+}
+
+// Contains reports whether the row lies in the range.
+func (r Range) Contains(row string) bool { return r.Start <= row && (r.End == "" || row < r.End) }
 
 // TimeRange is the timestamps from From, included, to To, excluded. The zero
 // value is all of them.
