@@ -17,7 +17,7 @@ const removalBytes = 256 << 10
 // written in full or replaced by a snapshot.
 func (s *Store) Collect(ctx context.Context, group store.Group, keep store.Window, from string, maxRows int) (store.Sweep, error) {
 	c := collector{store: s, keep: keep, group: appendGroup(nil, dataSpace, group)}
-	err := s.detach(ctx, func() error {
+	err := s.writes.run(ctx, func() error {
 		if err := s.raiseFence(group, keep.At); err != nil {
 			return err
 		}
@@ -39,8 +39,8 @@ type collector struct {
 	group []byte // the prefix of every key
 	sweep store.Sweep
 
-	doomed      [][]byte // keys to remove, in order
-	doomedBytes int
+	doomed      []removal // in order
+	doomedBytes int       // of their keys
 
 	row          []byte
 	floor        store.Position // the row's lowest position that shows at keep.At
@@ -48,6 +48,13 @@ type collector struct {
 
 	column        []byte // the last one whose newest version up to keep.At was met
 	cellTombstone []byte
+}
+
+// removal is a key to remove. The size of its value goes into Pebble's tombstone,
+// so that Pebble can tell how much a compaction would free.
+type removal struct {
+	key       []byte
+	valueSize int
 }
 
 func (c *collector) run(ctx context.Context, iter *pebble.Iterator, maxRows int) error {
@@ -85,7 +92,8 @@ func (c *collector) visit(iter *pebble.Iterator) error {
 	k := versionKey(iter.Key())
 	switch {
 	case k.position() < c.floor || bytes.Equal(k.column(), c.column):
-		c.remove(bytes.Clone(k))
+		value := iter.LazyValue()
+		c.remove(bytes.Clone(k), value.Len())
 		return nil
 	case k.position() > c.keep.At:
 		return nil
@@ -104,19 +112,20 @@ func (c *collector) visit(iter *pebble.Iterator) error {
 }
 
 func (c *collector) endColumn() {
-	c.remove(c.cellTombstone)
+	c.remove(c.cellTombstone, 1)
 	c.cellTombstone = nil
 }
 
 func (c *collector) endRow() {
 	c.endColumn()
-	c.remove(c.rowTombstone)
+	c.remove(c.rowTombstone, 0)
 	c.rowTombstone = nil
 }
 
-func (c *collector) remove(key []byte) {
+func (c *collector) remove(key []byte, valueSize int) {
 	if key != nil {
-		c.doomed, c.doomedBytes = append(c.doomed, key), c.doomedBytes+len(key)
+		c.doomed = append(c.doomed, removal{key, valueSize})
+		c.doomedBytes += len(key)
 		c.sweep.Removed++
 	}
 }
@@ -124,12 +133,16 @@ func (c *collector) remove(key []byte) {
 func (c *collector) flush() error {
 	doomed := c.doomed
 	c.doomed, c.doomedBytes = c.doomed[:0], 0
-	return c.store.commit(pebble.NoSync, func(b *pebble.Batch) error {
-		for _, key := range doomed {
-			if err := b.Delete(key, nil); err != nil {
+	var freed int64
+	err := c.store.commit(pebble.NoSync, func(b *pebble.Batch) error {
+		for _, r := range doomed {
+			if err := b.DeleteSized(r.key, uint32(r.valueSize), nil); err != nil {
 				return err
 			}
+			freed += int64(len(r.key) + r.valueSize)
 		}
 		return nil
 	})
+	c.store.churn.remove(freed)
+	return err
 }

@@ -1,14 +1,19 @@
 package embedded
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 // The layout is recorded in a plain file, so that a directory can be refused
@@ -19,6 +24,10 @@ const (
 	layoutDraft   = layoutFile + ".tmp"
 	layoutFormat  = "paxoscp embedded store, layout %d\n"
 )
+
+// damagedFile holds the damage that a running store found. No directory that has
+// one is opened.
+const damagedFile = "DAMAGED"
 
 // claim locks dir, and makes it a store's directory if it is not one yet.
 func claim(disk vfs.FS, dir string) (*pebble.Lock, error) {
@@ -56,36 +65,82 @@ func inspect(disk vfs.FS, dir string) (marked bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if slices.Contains(names, layoutFile) {
-		return true, checkLayout(disk, dir)
+	if slices.Contains(names, damagedFile) {
+		cause, _ := readStart(disk, disk.PathJoin(dir, damagedFile), 1024) // the file's name says enough
+		return false, damagef("an earlier run left the file %s: %s", damagedFile, cause)
 	}
-	for _, name := range slices.Sorted(slices.Values(names)) {
-		// A fresh volume has the first, and an interrupted Open leaves the others.
-		if name != "lost+found" && name != "LOCK" && name != layoutDraft {
-			return false, fmt.Errorf("the directory holds %q and is not a paxoscp store; choose an empty or new directory", name)
-		}
+	// A fresh volume has the first, and an interrupted Open leaves the others.
+	names = slices.DeleteFunc(names, func(name string) bool { return name == "lost+found" || name == "LOCK" || name == layoutDraft })
+	if len(names) == 0 {
+		return false, nil
 	}
-	return false, nil
+	return true, checkLayout(disk, dir, names)
 }
 
-func checkLayout(disk vfs.FS, dir string) error {
-	file, err := disk.Open(disk.PathJoin(dir, layoutFile))
-	if err != nil {
-		return err
+// checkLayout takes the names in a directory that is not empty.
+func checkLayout(disk vfs.FS, dir string, names []string) error {
+	if !slices.Contains(names, layoutFile) {
+		if wasStore(disk, dir, names) {
+			return damagef("its %s file is missing", layoutFile)
+		}
+		return fmt.Errorf("the directory holds %q and is not a paxoscp store; choose an empty or new directory", slices.Min(names))
 	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, 256))
+	text, err := readStart(disk, disk.PathJoin(dir, layoutFile), 256)
 	if err != nil {
 		return err
 	}
 	var version int
 	if _, err := fmt.Sscanf(string(text), layoutFormat, &version); err != nil || version < layoutVersion {
+		if wasStore(disk, dir, names) {
+			return damagef("its %s file is cut or corrupt", layoutFile)
+		}
 		return fmt.Errorf("its %s file is not that of a paxoscp store; choose an empty or new directory", layoutFile)
 	}
-	if version > layoutVersion {
-		return fmt.Errorf("it has layout %d and this paxoscp reads layout %d; upgrade paxoscp", version, layoutVersion)
+	if version == layoutVersion {
+		return nil
 	}
-	return nil
+	newer := fmt.Errorf("it has layout %d and this paxoscp reads layout %d; upgrade paxoscp", version, layoutVersion)
+	// A release that raises the layout must first remove or rewrite the witness.
+	if says, err := readTestimony(disk, dir); err == nil && says.Layout == layoutVersion {
+		return damagef("its %s file disagrees with its %s file, and is corrupt unless a newer release has used it (%v)", layoutFile, witnessFile, newer)
+	}
+	return newer
+}
+
+// wasStore reports whether dir has a file that only this package writes.
+func wasStore(disk vfs.FS, dir string, names []string) bool {
+	return slices.ContainsFunc(names, func(name string) bool {
+		if parseFile(name).kind != manifestFile {
+			return name == witnessFile
+		}
+		start, err := readStart(disk, disk.PathJoin(dir, name), 64)
+		return err == nil && bytes.Contains(start, []byte(comparer.Name))
+	})
+}
+
+// readStart returns the first bytes of a file, up to a limit.
+func readStart(disk vfs.FS, path string, limit int64) ([]byte, error) {
+	file, err := disk.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, limit))
+}
+
+// markDamaged makes every later Open fail. It leaves alone a directory that was
+// removed or emptied, which is how a damaged site is mended.
+func markDamaged(disk vfs.FS, dir string, damage error) error {
+	if _, err := disk.Stat(disk.PathJoin(dir, layoutFile)); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	file, err := disk.Create(disk.PathJoin(dir, damagedFile), vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	// On a full disk the file stays empty, which is enough.
+	_, _ = fmt.Fprintln(file, strings.TrimPrefix(damage.Error(), store.ErrDamaged.Error()+": "))
+	return errors.Join(file.Sync(), file.Close(), syncDir(disk, dir))
 }
 
 func writeLayout(disk vfs.FS, dir string) error {
@@ -95,7 +150,7 @@ func writeLayout(disk vfs.FS, dir string) error {
 		return err
 	}
 	_, err = fmt.Fprintf(file, layoutFormat, layoutVersion)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+	if err := cmp.Or(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}
 	if err := disk.Rename(draft, disk.PathJoin(dir, layoutFile)); err != nil {

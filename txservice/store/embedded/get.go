@@ -13,10 +13,10 @@ import (
 // Get implements [store.Data]. It takes one seek for the row's tombstone, and
 // one for each attribute that the seek before did not land on.
 func (s *Store) Get(ctx context.Context, group store.Group, window store.Window, key string, attrs []string) ([]store.Cell, error) {
-	if err := s.enter(ctx); err != nil {
-		return nil, err
-	}
-	defer s.calls.Done()
+	return detach(ctx, s.reads, func() ([]store.Cell, error) { return s.get(ctx, group, window, key, attrs) })
+}
+
+func (s *Store) get(ctx context.Context, group store.Group, window store.Window, key string, attrs []string) ([]store.Cell, error) {
 	r, err := s.readers.take(s.db)
 	if err != nil {
 		return nil, err

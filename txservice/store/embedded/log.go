@@ -11,7 +11,7 @@ import (
 
 // Append implements [store.Log]. The next Swap makes it durable.
 func (s *Store) Append(ctx context.Context, group store.Group, first store.Position, entries [][]byte) error {
-	return s.detach(ctx, func() error {
+	return s.writes.run(ctx, func() error {
 		return s.commit(pebble.NoSync, func(b *pebble.Batch) error {
 			var key []byte
 			for i, entry := range entries {
@@ -27,10 +27,10 @@ func (s *Store) Append(ctx context.Context, group store.Group, first store.Posit
 
 // Entries implements [store.Log].
 func (s *Store) Entries(ctx context.Context, group store.Group, first, last store.Position, maxBytes int) ([][]byte, error) {
-	if err := s.enter(ctx); err != nil {
-		return nil, err
-	}
-	defer s.calls.Done()
+	return detach(ctx, s.reads, func() ([][]byte, error) { return s.entries(ctx, group, first, last, maxBytes) })
+}
+
+func (s *Store) entries(ctx context.Context, group store.Group, first, last store.Position, maxBytes int) ([][]byte, error) {
 	var entries [][]byte
 	err := s.iterate(appendEntry(nil, group, first), pastEntry(group, last), func(iter *pebble.Iterator) error {
 		var want []byte
@@ -49,10 +49,7 @@ func (s *Store) Entries(ctx context.Context, group store.Group, first, last stor
 		}
 		return ctx.Err()
 	})
-	if err != nil {
-		return nil, err
-	}
-	return entries, nil
+	return entries, err
 }
 
 // exciseBytes is the size from which a trimmed log is cut out of its tables. One
@@ -62,7 +59,9 @@ const exciseBytes = 4 << 20
 // Trim implements [store.Log].
 func (s *Store) Trim(ctx context.Context, group store.Group, through store.Position) error {
 	start, end := appendEntry(nil, group, 0), pastEntry(group, through)
-	return s.detach(ctx, func() error {
+	return s.writes.run(ctx, func() error {
+		s.trims.RLock()
+		defer s.trims.RUnlock()
 		size, err := s.db.EstimateDiskUsage(start, end)
 		if err != nil {
 			return err
@@ -78,6 +77,7 @@ func (s *Store) Trim(ctx context.Context, group store.Group, through store.Posit
 				if !iter.First() {
 					return nil
 				}
+				s.churn.remove(int64(size))
 				return b.DeleteRange(iter.Key(), end, nil)
 			})
 		})

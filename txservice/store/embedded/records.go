@@ -92,40 +92,38 @@ func (s *Store) inTurn(ctx context.Context, key store.RecordKey, use func(*recor
 
 // Load implements [store.Records]. It does not wait for a Swap's fsync, and
 // returns the head from before that Swap.
-func (s *Store) Load(ctx context.Context, key store.RecordKey) (head store.Record, err error) {
-	if err := s.enter(ctx); err != nil {
-		return head, err
-	}
-	defer s.calls.Done()
+func (s *Store) Load(ctx context.Context, key store.RecordKey) (store.Record, error) {
 	if cached := s.records.cached(key); cached != nil {
+		if err := s.calls.refusal(ctx); err != nil {
+			return store.Record{}, err
+		}
 		return *cached, nil
 	}
-	err = s.inTurn(ctx, key, func(r *record) error {
-		head = *r.durable.Load()
-		return nil
+	return detach(ctx, s.reads, func() (head store.Record, err error) {
+		err = s.inTurn(ctx, key, func(r *record) error {
+			head = *r.durable.Load()
+			return nil
+		})
+		return head, err
 	})
-	return head, err
 }
 
 // LoadSlot implements [store.Records]. It waits for a Swap in progress.
-func (s *Store) LoadSlot(ctx context.Context, key store.RecordKey, slot store.Slot) (value []byte, err error) {
-	if err := s.enter(ctx); err != nil {
-		return nil, err
-	}
-	defer s.calls.Done()
-	err = s.inTurn(ctx, key, func(*record) (err error) {
-		value, err = s.read(slotKey(key, slot))
-		return err
+func (s *Store) LoadSlot(ctx context.Context, key store.RecordKey, slot store.Slot) ([]byte, error) {
+	return detach(ctx, s.reads, func() (value []byte, err error) {
+		err = s.inTurn(ctx, key, func(*record) (err error) {
+			value, err = s.read(slotKey(key, slot))
+			return err
+		})
+		return value, err
 	})
-	return value, err
 }
 
 // Swap implements [store.Records]. Concurrent swaps of different records share
 // an fsync.
 func (s *Store) Swap(ctx context.Context, key store.RecordKey, expect store.Revision, change store.Change) (bool, error) {
-	swapped := false
-	err := s.detach(ctx, func() error {
-		return s.inTurn(ctx, key, func(r *record) error {
+	return detach(ctx, s.writes, func() (swapped bool, err error) {
+		err = s.inTurn(ctx, key, func(r *record) error {
 			if r.durable.Load().Revision != expect {
 				return nil
 			}
@@ -136,11 +134,8 @@ func (s *Store) Swap(ctx context.Context, key store.RecordKey, expect store.Revi
 			}
 			return err
 		})
+		return swapped, err
 	})
-	if err != nil {
-		return false, err
-	}
-	return swapped, nil
 }
 
 func putRecord(b *pebble.Batch, key store.RecordKey, r store.Record, slots []store.SlotValue) error {

@@ -15,10 +15,10 @@ const maxHiddenRows = 10_000
 
 // Scan implements [store.Data].
 func (s *Store) Scan(ctx context.Context, group store.Group, window store.Window, span store.Span, limit store.Limit) (store.Page, error) {
-	if err := s.enter(ctx); err != nil {
-		return store.Page{}, err
-	}
-	defer s.calls.Done()
+	return detach(ctx, s.reads, func() (store.Page, error) { return s.scan(ctx, group, window, span, limit) })
+}
+
+func (s *Store) scan(ctx context.Context, group store.Group, window store.Window, span store.Span, limit store.Limit) (store.Page, error) {
 	sc := scan{window: window, left: limit, group: appendGroup(nil, dataSpace, group)}
 	firstRow, end := appendRow(nil, group, span.From.Key), appendPast(nil, sc.group)
 	if span.To != "" {
@@ -39,10 +39,7 @@ func (s *Store) Scan(ctx context.Context, group store.Group, window store.Window
 		}
 		return nil
 	})
-	if err != nil {
-		return store.Page{}, err
-	}
-	return sc.page, nil
+	return sc.page, err
 }
 
 // scan is the state of one page.

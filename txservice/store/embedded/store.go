@@ -4,74 +4,61 @@ package embedded
 
 import (
 	"bytes"
-	"context"
+	"cmp"
 	"errors"
-	"fmt"
-	"io"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/sirupsen/logrus"
 
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
-// maxCommits bounds the writes in progress, those that their callers gave up
-// on included.
-const maxCommits = 256
-
-var errClosed = errors.New("the embedded store is closed")
-
 // Store is a [store.Store] on the local disk.
 type Store struct {
-	db   *pebble.DB
-	lock *pebble.Lock
+	db     *pebble.DB
+	health *health
+
+	calls         calls
+	reads, writes lane
+
+	churn      *churn
+	watcher    *watcher
+	reclaimer  *reclaimer
+	background sync.WaitGroup // their jobs, which end when the store stops or closes
 
 	records recordCache
 	readers readerPool
-	commits chan struct{} // a token for each write in progress
 	// fences is held shared from a Write's look at its fence to its commit, and
 	// exclusively while a fence rises.
 	fences sync.RWMutex
+	// trims is held shared by a Trim, and exclusively while the reclaimer writes an
+	// entry again, so that it brings none back.
+	trims sync.RWMutex
 
-	mu      sync.Mutex
-	closed  bool
-	calls   sync.WaitGroup // Pebble panics if it is closed under a call
-	release func() error
+	close func() error
 }
 
 var _ store.Store = (*Store)(nil)
 
-// Open opens the store in dir, and creates it if dir is missing or empty. It
-// refuses a directory that is in use, holds other files or has a newer layout.
-//
-// If the disk later fails a write or an fsync, the store logs the cause at the
-// fatal level, which ends the process. A nil log discards.
-func Open(dir string, log logrus.FieldLogger) (*Store, error) {
-	if log == nil {
-		log = &logrus.Logger{Out: io.Discard, Formatter: new(logrus.TextFormatter), Level: logrus.PanicLevel}
-	}
-	return open(dir, options(vfs.Default, log))
-}
-
-func open(dir string, opts *pebble.Options) (*Store, error) {
-	lock, err := claim(opts.FS, dir)
-	if err != nil {
-		return nil, fmt.Errorf("open store %q: %w", dir, err)
-	}
-	opts.Lock = lock
-	db, err := pebble.Open(dir, opts)
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("open store %q: %w", dir, err), lock.Close())
-	}
-	s := &Store{db: db, lock: lock, commits: make(chan struct{}, maxCommits)}
-	s.release = sync.OnceValue(func() error {
-		s.calls.Wait()
-		s.readers.expire()
-		return errors.Join(s.db.Close(), s.lock.Close())
+// newStore takes over db. It calls release once db is closed.
+func newStore(db *pebble.DB, h *health, counts *churn, release func() error) *Store {
+	s := &Store{db: db, health: h, calls: calls{health: h}, churn: counts}
+	s.reads, s.writes = s.calls.newLane(), s.calls.newLane()
+	s.close = sync.OnceValue(func() error {
+		h.beginClosing()
+		err := h.await(func() error {
+			s.calls.close()
+			s.background.Wait()
+			s.readers.expire()
+			return db.Close()
+		})
+		err = cmp.Or(err, release())
+		if errors.Is(h.err(), store.ErrDamaged) {
+			return nil // the calls have said so, and the next Open will
+		}
+		return h.outcome(err)
 	})
-	return s, nil
+	return s
 }
 
 // Shared returns false: the directory is locked against other services.
@@ -79,53 +66,7 @@ func (s *Store) Shared() bool { return false }
 
 // Close waits for calls in progress, syncs and releases the directory. It may be
 // called more than once.
-func (s *Store) Close() error {
-	s.mu.Lock()
-	s.closed = true
-	s.mu.Unlock()
-	return s.release()
-}
-
-// enter admits a call, which must end with s.calls.Done.
-func (s *Store) enter(ctx context.Context) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return errClosed
-	}
-	s.calls.Add(1)
-	return nil
-}
-
-// detach runs a write in a goroutine of its own. Pebble cannot interrupt an
-// fsync or a stall, so this is how a caller leaves when its context ends.
-func (s *Store) detach(ctx context.Context, write func() error) error {
-	select {
-	case s.commits <- struct{}{}:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	if err := s.enter(ctx); err != nil {
-		<-s.commits
-		return err
-	}
-	done := make(chan error, 1)
-	go func() {
-		defer s.calls.Done()
-		err := write()
-		<-s.commits
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
+func (s *Store) Close() error { return s.close() }
 
 // commit applies what fill puts in a batch, atomically.
 func (s *Store) commit(opts *pebble.WriteOptions, fill func(*pebble.Batch) error) error {
@@ -134,6 +75,7 @@ func (s *Store) commit(opts *pebble.WriteOptions, fill func(*pebble.Batch) error
 	if err := fill(batch); err != nil || batch.Empty() {
 		return err
 	}
+	s.churn.written.Add(int64(batch.Len()))
 	defer s.readers.expire()
 	return batch.Commit(opts)
 }

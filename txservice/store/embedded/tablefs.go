@@ -2,7 +2,7 @@ package embedded
 
 import (
 	"bufio"
-	"errors"
+	"cmp"
 	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -21,26 +21,26 @@ func (fs tableFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File,
 	if err != nil || !strings.HasSuffix(name, ".sst") && !strings.HasSuffix(name, ".blob") {
 		return file, err
 	}
-	return tableFile{file, bufio.NewWriterSize(file, tableBufferSize)}, nil
+	return bufferedTable{file, bufio.NewWriterSize(file, tableBufferSize)}, nil
 }
 
-// tableFile is written from start to end, and read only once it is closed.
-type tableFile struct {
+// bufferedTable is written from start to end, and read only once it is closed.
+type bufferedTable struct {
 	vfs.File
 	buffer *bufio.Writer
 }
 
-func (f tableFile) Write(p []byte) (int, error) { return f.buffer.Write(p) }
+func (f bufferedTable) Write(p []byte) (int, error) { return f.buffer.Write(p) }
 
-func (f tableFile) Sync() error { return errors.Join(f.buffer.Flush(), f.File.Sync()) }
+func (f bufferedTable) Sync() error { return cmp.Or(f.buffer.Flush(), f.File.Sync()) }
 
-func (f tableFile) SyncData() error { return errors.Join(f.buffer.Flush(), f.File.SyncData()) }
+func (f bufferedTable) SyncData() error { return cmp.Or(f.buffer.Flush(), f.File.SyncData()) }
 
-func (f tableFile) SyncTo(length int64) (fullSync bool, err error) {
+func (f bufferedTable) SyncTo(length int64) (fullSync bool, err error) {
 	if err := f.buffer.Flush(); err != nil {
 		return false, err
 	}
 	return f.File.SyncTo(length)
 }
 
-func (f tableFile) Close() error { return errors.Join(f.buffer.Flush(), f.File.Close()) }
+func (f bufferedTable) Close() error { return cmp.Or(f.buffer.Flush(), f.File.Close()) }

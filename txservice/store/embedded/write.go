@@ -12,7 +12,7 @@ import (
 // Write implements [store.Data]. The next Swap makes it durable. It drops the
 // versions at or below the highest horizon that Collect has been given.
 func (s *Store) Write(ctx context.Context, group store.Group, versions []store.Version) error {
-	return s.detach(ctx, func() error {
+	return s.writes.run(ctx, func() error {
 		s.fences.RLock()
 		defer s.fences.RUnlock()
 		fence, err := s.fence(group)

@@ -1,0 +1,235 @@
+package embedded
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/sirupsen/logrus"
+
+	"github.com/paxoscp/paxoscp/txservice/store"
+)
+
+const (
+	// After a failed flush or compaction, no table is begun for a pause that
+	// doubles from the first of these to the second.
+	minPause = 100 * time.Millisecond
+	maxPause = 10 * time.Second
+	// warningInterval is the least time between two warnings.
+	warningInterval = time.Minute
+	// abandonAfter is how long Open and Close wait for Pebble once the store has stopped.
+	abandonAfter = 3 * time.Second
+)
+
+// health decides what becomes of a store whose disk fails it.
+//
+// A store can stop, once and for good: because it is damaged, or because a write
+// failed while it opened or closed. Every call then returns the cause, and
+// [guardFS] lets nothing more reach the disk.
+type health struct {
+	disk vfs.FS // not guarded
+	dir  string
+	log  logrus.FieldLogger
+
+	stopOnce sync.Once
+	cause    atomic.Pointer[error]
+	stopped  chan struct{}
+
+	running  atomic.Bool // from the end of Open to the start of Close
+	exitOnce sync.Once
+	// life ends when the store stops, or starts to close.
+	life    context.Context
+	endLife context.CancelFunc
+
+	mu       sync.Mutex
+	pause    time.Duration
+	retryAt  time.Time
+	warnedAt time.Time
+	readErr  error
+}
+
+func newHealth(disk vfs.FS, dir string, log logrus.FieldLogger) *health {
+	h := &health{disk: disk, dir: dir, log: log, stopped: make(chan struct{})}
+	h.life, h.endLife = context.WithCancel(context.Background())
+	return h
+}
+
+// err returns why the store has stopped, or nil.
+func (h *health) err() error {
+	if cause := h.cause.Load(); cause != nil {
+		return *cause
+	}
+	return nil
+}
+
+// stop keeps the first cause. It records damage in the directory, since the next
+// start might not come across it.
+func (h *health) stop(cause error) {
+	h.stopOnce.Do(func() {
+		h.cause.Store(&cause)
+		close(h.stopped)
+		h.endLife()
+		if !errors.Is(cause, store.ErrDamaged) {
+			return
+		}
+		if err := markDamaged(h.disk, h.dir, cause); err != nil {
+			h.log.WithError(err).Errorf("store %q is damaged and cannot be marked so; do not start a service on it again", h.dir)
+		}
+	})
+}
+
+func (h *health) beginClosing() {
+	h.running.Store(false)
+	h.endLife()
+}
+
+// await runs Pebble's Open or Close, and leaves it behind if it has not ended soon
+// after the store has stopped. Both may wait for a flush. A flush that cannot
+// write ends once the store stops, but one that cannot read a table never does.
+func (h *health) await(step func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- step() }()
+	select {
+	case err := <-done:
+		return err
+	case <-h.stopped:
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(abandonAfter):
+		return h.err()
+	}
+}
+
+// writeFailed takes an error of the disk, and returns the one for Pebble.
+func (h *health) writeFailed(kind fileKind, err error) error {
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		h.stop(damagef("its directory was removed: %v", err))
+		return nil
+	case !h.running.Load():
+		// Pebble would try again for ever, and Open or Close never return.
+		h.stop(withFix(err))
+		return nil
+	case kind != tableFile:
+		// Pebble cannot go on without its log or its manifest, and would panic.
+		h.exitOnce.Do(func() {
+			h.log.Fatalf("store %q cannot write, and has kept all that it acknowledged: %v, then start the service again", h.dir, withFix(err))
+		})
+	}
+	return err
+}
+
+// readFailed notes an error of the disk, as opposed to one in what it holds.
+func (h *health) readFailed(err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.readErr = err
+}
+
+// explainOpen says why Pebble's files could not be opened. Many of Pebble's
+// complaints about their contents are not marked as corruption, so whatever the
+// disk did not cause counts as damage.
+func (h *health) explainOpen(err error) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case h.err() != nil:
+		return h.err()
+	case h.readErr != nil:
+		return withFix(h.readErr)
+	case errors.Is(err, store.ErrDamaged):
+		return err
+	}
+	return damagef("%v", err)
+}
+
+// check stops the store if err shows damage.
+func (h *health) check(err error) {
+	switch {
+	case err == nil:
+	case errors.Is(err, store.ErrDamaged):
+		h.stop(err)
+	case pebble.IsCorruptionError(err):
+		h.stop(damagef("%v", err))
+	}
+}
+
+func (h *health) corruptTable(path string, cause error) {
+	h.stop(damagef("table %s: %v", h.disk.PathBase(path), cause))
+}
+
+// jobFailed takes the error of a flush, a compaction or another of Pebble's
+// background jobs, which Pebble starts again as soon as this returns.
+func (h *health) jobFailed(err error) {
+	h.check(err)
+	if !h.running.Load() {
+		h.stop(withFix(err))
+	}
+	h.warn("cannot flush or compact, and keeps trying", err)
+	h.lengthenPause()
+	// Pebble may hold its main lock here, so the long pause is left to
+	// awaitRetry. This one is for jobs that fail before they write.
+	time.Sleep(minPause)
+}
+
+func (h *health) lengthenPause() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if time.Since(h.retryAt) > warningInterval {
+		h.pause = 0
+	}
+	h.pause = min(max(2*h.pause, minPause), maxPause)
+	h.retryAt = time.Now().Add(h.pause)
+}
+
+// awaitRetry sits out the pause after a failed job.
+func (h *health) awaitRetry() {
+	h.mu.Lock()
+	left := time.Until(h.retryAt)
+	h.mu.Unlock()
+	h.sleep(left)
+}
+
+// sleep ends early, and returns false, if the store stops or closes.
+func (h *health) sleep(d time.Duration) bool {
+	select {
+	case <-h.life.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+// warn logs a fault that may pass, unless one was logged lately.
+func (h *health) warn(what string, err error) {
+	h.mu.Lock()
+	due := h.err() == nil && time.Since(h.warnedAt) >= warningInterval
+	if due {
+		h.warnedAt = time.Now()
+	}
+	h.mu.Unlock()
+	if due {
+		h.log.WithError(withFix(err)).Warnf("store %q %s", h.dir, what)
+	}
+}
+
+// outcome returns what a call must report in place of its own err. Once the
+// store has stopped, not even a success can be trusted.
+func (h *health) outcome(err error) error {
+	h.check(err)
+	if cause := h.err(); cause != nil {
+		return fmt.Errorf("store %q: %w", h.dir, cause)
+	}
+	if err != nil {
+		return withFix(err)
+	}
+	return nil
+}

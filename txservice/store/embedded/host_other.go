@@ -1,0 +1,12 @@
+//go:build !unix
+
+package embedded
+
+import (
+	"io/fs"
+	"math"
+)
+
+func openFileLimit() int { return math.MaxInt32 }
+
+func differentFiles(_, _ fs.FileInfo) bool { return false }

@@ -1,0 +1,145 @@
+package embedded
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/sirupsen/logrus"
+
+	"github.com/paxoscp/paxoscp/txservice/store"
+)
+
+// Open opens the store in dir, and creates it if dir is missing or empty. It
+// refuses a directory that is in use, holds other files or has a newer layout,
+// and fails if the disk is too full to recover on. If files have lost what they
+// held, the error of Open or of every later call wraps [store.ErrDamaged].
+//
+// If the disk later fails a write or an fsync of the write-ahead log, the store
+// logs the cause at the fatal level, which ends the process. A nil log discards.
+func Open(dir string, log logrus.FieldLogger) (*Store, error) {
+	if log == nil {
+		log = &logrus.Logger{Out: io.Discard, Formatter: new(logrus.TextFormatter), Level: logrus.PanicLevel}
+	}
+	return open(dir, options(vfs.Default, log))
+}
+
+func open(dir string, opts *pebble.Options) (*Store, error) {
+	s, err := openIdle(dir, opts)
+	if err != nil {
+		return nil, fmt.Errorf("open store %q: %w", dir, err)
+	}
+	s.background.Go(s.watcher.glanceForever)
+	s.background.Go(s.watcher.scrubForever)
+	s.background.Go(s.reclaimer.reclaimForever)
+	return s, nil
+}
+
+// openIdle starts none of the store's own background jobs.
+func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
+	opts = opts.Clone()
+	disk := opts.FS
+	lock, err := claim(disk, dir)
+	if err != nil {
+		return nil, withFix(err)
+	}
+	defer closeOnError(&err, lock.Close)
+
+	h := newHealth(disk, dir, opts.Logger.(pebbleLog).FieldLogger)
+	says, err := auditDirectory(&guardFS{FS: disk, health: h}, dir)
+	if err != nil {
+		return nil, h.explainOpen(err)
+	}
+	w, err := openWitness(disk, dir, says, h)
+	if err != nil {
+		return nil, withFix(err)
+	}
+	defer closeOnError(&err, w.close)
+
+	guard := &guardFS{FS: witnessFS{disk, w}, health: h}
+	counts := new(churn)
+	opts.FS, opts.EventListener = guard, listener(h, w, counts)
+	opts.EnsureDefaults()
+	db, err := openPebble(dir, opts, h)
+	if err != nil {
+		if err = h.explainOpen(err); !errors.Is(err, store.ErrDamaged) && h.err() != nil {
+			guard.removeUnlisted()
+		}
+		return nil, err
+	}
+	s = newStore(db, h, counts, func() error { return cmp.Or(w.close(), lock.Close()) })
+	s.watcher = &watcher{db: db, disk: guard, dir: dir, health: h, witness: w, tableOptions: opts.MakeReaderOptions()}
+	s.reclaimer = &reclaimer{store: s, disk: guard, dir: dir}
+	return s, nil
+}
+
+// closeOnError undoes a step of an Open that failed, whose own error says more.
+func closeOnError(err *error, undo func() error) {
+	if *err != nil {
+		_ = undo()
+	}
+}
+
+// auditDirectory returns the testimony that the directory has passed.
+func auditDirectory(disk vfs.FS, dir string) (testimony, error) {
+	says, err := readTestimony(disk, dir)
+	if err != nil {
+		return says, err
+	}
+	names, err := disk.List(dir)
+	if err != nil {
+		return says, err
+	}
+	return says, auditFiles(disk, dir, names, says)
+}
+
+func listener(h *health, w *witness, counts *churn) *pebble.EventListener {
+	return &pebble.EventListener{
+		FlushBegin:      func(pebble.FlushInfo) { counts.unflushed.Store(0) },
+		BackgroundError: h.jobFailed,
+		DataCorruption:  func(info pebble.DataCorruptionInfo) { h.corruptTable(info.Path, info.Details) },
+		ManifestCreated: func(info pebble.ManifestCreateInfo) {
+			if info.Err == nil && h.err() == nil {
+				w.adoptManifest()
+			}
+		},
+	}
+}
+
+// openPebble fails if the store stops meanwhile.
+func openPebble(dir string, opts *pebble.Options, h *health) (*pebble.DB, error) {
+	var db *pebble.DB
+	err := h.await(func() (err error) {
+		if db, err = tryOpen(dir, opts); err != nil {
+			return err
+		}
+		h.running.Store(true)
+		if err = h.err(); err != nil {
+			_ = db.Close() // it reaches the disk no more
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return db, nil
+}
+
+// tryOpen returns as errors the panics with which Pebble meets some damage.
+func tryOpen(dir string, opts *pebble.Options) (db *pebble.DB, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%v", cause)
+		}
+	}()
+	// Pebble's own setting cannot go below 64 tables. Half the limit is left for
+	// sockets, logs, and tables that are being written or read.
+	tables := min(max(openFileLimit()/2-16, 4), 1000)
+	opts.FileCache = pebble.NewFileCache(max(min(runtime.GOMAXPROCS(0), tables/16), 1), tables)
+	defer opts.FileCache.Unref()
+	return pebble.Open(dir, opts)
+}

@@ -1,0 +1,196 @@
+package embedded
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/paxoscp/paxoscp/txservice/store"
+)
+
+const (
+	// glanceInterval is the time between two looks at the files' names and sizes.
+	glanceInterval = 2 * time.Second
+	// scrubRate is the bytes a second at which a scrub reads the files.
+	scrubRate = 8 << 20
+	// A scrub is followed by a rest of so many times its length, and at least minRest.
+	restFactor = 10
+	minRest    = 10 * time.Second
+)
+
+// watcher looks, while the store runs, for damage that no call comes across.
+// Pebble replaces files meanwhile, so a finding counts only if the file is still
+// in use afterwards.
+type watcher struct {
+	db           *pebble.DB
+	disk         vfs.FS
+	dir          string
+	health       *health
+	witness      *witness
+	tableOptions sstable.ReaderOptions
+}
+
+func (w *watcher) glanceForever() {
+	for w.health.sleep(glanceInterval) {
+		w.report(w.glance())
+	}
+}
+
+func (w *watcher) scrubForever() {
+	pace := func(bytes int64) bool { return w.health.sleep(time.Duration(bytes) * time.Second / scrubRate) }
+	for rest := minRest; w.health.sleep(rest); {
+		start := time.Now()
+		w.report(w.scrub(pace))
+		rest = max(restFactor*time.Since(start), minRest)
+	}
+}
+
+func (w *watcher) report(err error) {
+	if w.health.check(err); err != nil {
+		w.health.warn("cannot check its files", err)
+	}
+}
+
+// glance finds files that were removed, replaced or cut.
+func (w *watcher) glance() error {
+	says := w.witness.testimony()
+	for id, opened := range w.witness.openFiles() {
+		info, err := w.stat(id, says.syncedSize(id.number))
+		if err == nil && differentFiles(info, opened) {
+			err = damagef("%s, or the whole directory, was replaced while in use", id)
+		}
+		if err != nil && w.witness.openFiles()[id] != nil {
+			return err
+		}
+	}
+	return w.eachTable(func(id fileID, size int64) error {
+		_, err := w.stat(id, size)
+		return err
+	})
+}
+
+// stat describes a file that must exist and have at least that size.
+func (w *watcher) stat(id fileID, size int64) (vfs.FileInfo, error) {
+	info, err := w.disk.Stat(w.disk.PathJoin(w.dir, id.String()))
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, damagef("%s, or the whole directory, was removed while in use", id)
+	case err == nil && info.Size() < size:
+		return nil, cutShort(id, info.Size(), size)
+	}
+	return info, err
+}
+
+// scrub does Open's audit again, and verifies every block of every table. It
+// tells pace what it has read, and gives up if that returns false.
+func (w *watcher) scrub(pace func(bytes int64) bool) error {
+	says := w.witness.testimony()
+	auditErr := w.audit(says)
+	if errors.Is(auditErr, store.ErrDamaged) || !pace(says.Manifest.Size+says.WALs[0].Size) {
+		return auditErr
+	}
+	err := w.eachTable(func(id fileID, _ int64) error {
+		info, err := w.stat(id, 0)
+		if err != nil {
+			return err
+		}
+		if !pace(info.Size()) {
+			return errClosed
+		}
+		return w.verifyTable(id)
+	})
+	if err == nil || errors.Is(err, errClosed) {
+		return auditErr
+	}
+	return err
+}
+
+// audit finds nothing if files came or went meanwhile.
+func (w *watcher) audit(says testimony) error {
+	before, err := w.disk.List(w.dir)
+	if err != nil {
+		return err
+	}
+	found := checkLayout(w.disk, w.dir, before)
+	if found == nil {
+		found = auditFiles(w.disk, w.dir, before, says)
+	}
+	after, err := w.disk.List(w.dir)
+	slices.Sort(before)
+	slices.Sort(after)
+	if err != nil || !slices.Equal(before, after) {
+		return err
+	}
+	return found
+}
+
+func (w *watcher) verifyTable(id fileID) error {
+	err := w.readBlocks(w.disk.PathJoin(w.dir, id.String()))
+	if pebble.IsCorruptionError(err) || errors.Is(err, fs.ErrNotExist) {
+		return damagef("table %s: %v", id, err)
+	}
+	return err
+}
+
+// readBlocks goes past Pebble's cache, which may hold what the disk has lost.
+func (w *watcher) readBlocks(path string) error {
+	file, err := w.disk.Open(path)
+	if err != nil {
+		return err
+	}
+	readable, err := sstable.NewSimpleReadable(file)
+	if err != nil {
+		return errors.Join(err, file.Close())
+	}
+	table, err := sstable.NewReader(context.Background(), readable, w.tableOptions)
+	if err != nil {
+		return errors.Join(err, readable.Close())
+	}
+	defer table.Close()
+	return table.ValidateBlockChecksums()
+}
+
+// eachTable checks the file of each table. It ends at the first damage, and goes
+// on past an error that may pass.
+func (w *watcher) eachTable(check func(id fileID, leastSize int64) error) error {
+	sizes, err := w.tableFiles()
+	if err != nil {
+		return err
+	}
+	var passing error
+	for _, number := range slices.Sorted(maps.Keys(sizes)) {
+		found := check(fileID{tableFile, number}, sizes[number])
+		switch {
+		case errors.Is(found, errClosed):
+			return found
+		case errors.Is(found, store.ErrDamaged):
+			if live, err := w.tableFiles(); err == nil && live[number] > 0 {
+				return found
+			}
+		case found != nil:
+			passing = found
+		}
+	}
+	return passing
+}
+
+// tableFiles returns the least size, above 0, of each file that holds a table.
+func (w *watcher) tableFiles() (map[fileNumber]int64, error) {
+	levels, err := w.db.SSTables()
+	sizes := map[fileNumber]int64{}
+	for _, table := range slices.Concat(levels...) {
+		size := int64(table.Size)
+		if table.Virtual {
+			size = 1 // the table is what an excision left of the file, and its size a guess
+		}
+		sizes[fileNumber(table.BackingSSTNum)] = size
+	}
+	return sizes, err
+}
