@@ -1,8 +1,6 @@
 package embedded
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -11,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
@@ -168,25 +165,6 @@ func (g *guardFS) Open(path string, opts ...vfs.OpenOption) (vfs.File, error) {
 		}
 	}
 	return file, nil
-}
-
-// checkTableFormat checks the last bytes of a table, which name its format and
-// have no checksum. With a flipped bit there, Pebble would misread sound blocks.
-func checkTableFormat(table vfs.File) error {
-	magic, version := sstable.TableFormatPebblev4.AsTuple()
-	want := append(binary.LittleEndian.AppendUint32(nil, version), magic...)
-	info, err := table.Stat()
-	if err != nil {
-		return err
-	}
-	got := make([]byte, len(want))
-	if _, err := table.ReadAt(got, max(0, info.Size()-int64(len(got)))); err != nil {
-		return err
-	}
-	if !bytes.Equal(got, want) {
-		return fmt.Errorf("%w: the file does not end as a table does", pebble.ErrCorruption)
-	}
-	return nil
 }
 
 // guardedFile is a file or directory of a [guardFS].

@@ -30,7 +30,7 @@ func options(disk vfs.FS, log logrus.FieldLogger) *pebble.Options {
 		FlushDelayDeleteRange: time.Minute, // a quiet store also frees what Trim removed
 	}
 	o.Experimental.ReadSamplingMultiplier = -1
-	// checkTableFormat expects the format that this gives.
+	// tableEndings must list the format that this gives.
 	o.Experimental.EnableColumnarBlocks = func() bool { return false }
 	o.Experimental.SpanPolicyFunc = spanPolicy
 	for level := range o.Levels {
