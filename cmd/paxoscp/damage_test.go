@@ -92,6 +92,9 @@ func TestServiceStopsWhenItsPebbleFilesVanish(t *testing.T) {
 	tables, err := filepath.Glob(filepath.Join(c.DataDir("a"), "*.sst"))
 	mustSucceed(t, err)
 	mustSucceed(t, os.Remove(tables[0]))
+	service.AwaitLog("the store is damaged")
+	// An idle service stops at its next use of the store.
+	c.Run("put", "g", "other", "n=1", "--site", "b").Want(0)
 	service.Wait().Want(1, filepath.Base(tables[0]), "paxoscp site rebuild a")
 	c.Run("serve", "--site", "a").Want(1, filepath.Base(tables[0]), "paxoscp site rebuild a")
 	c.Run("get", "g", "k", "--site", "a").Want(0, "n=100")

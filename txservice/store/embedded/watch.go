@@ -53,7 +53,11 @@ func (w *watcher) scrubForever() {
 }
 
 func (w *watcher) report(err error) {
-	if w.health.check(err); err != nil {
+	switch {
+	case errors.Is(err, store.ErrDamaged):
+		// No caller hears of it until the next call, which may be long in coming.
+		w.health.log.WithError(w.health.outcome(err)).Error("the store refuses every call from now on")
+	case err != nil:
 		w.health.warn("cannot check its files", err)
 	}
 }
