@@ -198,6 +198,25 @@ func TestCommitInDoubtNeverReachesTheNewCluster(t *testing.T) {
 	})
 }
 
+// The client's timeout is so long that it commits without asking a service first.
+func TestProposerReadsNoVerdictFromTheNewLog(t *testing.T) {
+	withResidents(t, func(r *rig, clients *residents) {
+		counters, config := clients.byCode[:1], r.config
+		config.Timeout = time.Minute
+		client, err := txclient.New(r.on("client-a"), config, txclient.WithProtocol(txclient.Paxos))
+		r.check(err)
+		defer client.Close()
+		tx, err := client.Begin(r.ctx, counters[0].group)
+		r.check(err)
+		r.check(tx.Put("counter", "v", []byte("100")))
+		r.restoreAnew(r.backUp(counters), "a", "b", "c")
+		r.outgrow(counters)
+		if _, err := tx.Commit(r.ctx); !errors.Is(err, txclient.ErrReplaced) || errors.Is(err, txclient.ErrConflict) {
+			r.t.Errorf("got %v", err)
+		}
+	})
+}
+
 // A site that formed a cluster of its own is a mistake that operators make.
 func TestOneStrangerIsPassedOver(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {

@@ -100,14 +100,19 @@ func TestCopyStaysWithItsSourceWhenItsSiteReturns(t *testing.T) {
 		c.startWith(time.Second)
 		link := c.copier(patience)
 		c.Crash("a")
+		var reads uint64
 		c.copyGroup(link, func(row int) {
 			if row == 1 {
 				c.Start("a")
 				c.AwaitReady("a")
 				c.outrunCopy("a")
+				reads = c.Service("a0").Stats().Reads
 			}
 			time.Sleep(Timeout)
 		})
+		if asked := c.Service("a0").Stats().Reads - reads; asked > 0 {
+			c.T.Errorf("a was asked for %d pages", asked)
+		}
 	})
 }
 
