@@ -151,15 +151,13 @@ func (a *acceptor) runAll(ctx context.Context, steps []*step, raise, prove bool)
 
 func (a *acceptor) load(ctx context.Context) error {
 	s := a.g.svc
-	record, err := s.store.Load(ctx, a.key)
+	record, err := s.loadSince(ctx, a.key, a.revision)
 	if err == nil {
 		err = a.verifyFirst(ctx)
 	}
 	switch {
 	case err != nil:
 		return err
-	case record.Revision < a.revision:
-		return s.halt(errStoreReplaced)
 	case record.Revision > a.revision:
 		state := new(paxos.Acceptor)
 		if err := codec.Unmarshal(record.Head, state); err != nil {

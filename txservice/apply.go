@@ -20,9 +20,9 @@ type applier struct {
 	worker
 	// Only apply uses the pacers.
 	entries, versions pacer
-	// since is when the write in progress began, if there is one, and slowAt when
-	// one last took long. The group's lock guards both.
-	since, slowAt time.Time
+	// since is when the write in progress began, if there is one. The group's lock
+	// guards it.
+	since time.Time
 }
 
 // busyFor returns how long the write in progress has taken so far.
@@ -33,17 +33,6 @@ func (a *applier) busyFor() time.Duration {
 	return time.Since(a.since)
 }
 
-// begin notes that the last write has ended, and whether another follows.
-func (a *applier) begin(more bool, slow time.Duration) {
-	if a.busyFor() > slow {
-		a.slowAt = time.Now()
-	}
-	a.since = time.Time{}
-	if more {
-		a.since = time.Now()
-	}
-}
-
 // apply writes decided entries and their data to the store. Each cell gets one
 // final value per position, so it does no harm that a write is repeated, lands
 // late, or is made by several services at once.
@@ -52,11 +41,13 @@ func (g *group) apply() {
 		g.mu.Lock()
 		links, _ := g.linksFrom(g.applied.Position + 1)
 		space := g.space
-		g.applier.begin(len(links) > 0, g.svc.timeout/2)
-		g.mu.Unlock()
 		if len(links) == 0 {
+			g.applier.since = time.Time{}
+			g.mu.Unlock()
 			return
 		}
+		g.applier.since = time.Now()
+		g.mu.Unlock()
 		size := 0
 		for i, l := range links {
 			if size += len(l.Value.Bytes); size >= applyBytes {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txservice/store"
@@ -19,33 +18,38 @@ import (
 // are there, and a few reads test that promise.
 
 // audit halts the service unless the store holds what a floor says it does.
-func (g *group) audit(ctx context.Context, floor txlog.Chain) error {
-	return g.lookTwice(ctx, func(b *bounds) error {
-		if floor.Position > b.Collected {
-			entry, err := g.storedEntry(ctx, floor.Position)
-			if err != nil {
-				return err
-			}
-			if entry.Digest != floor.Digest {
-				return damagef("the log of group %q differs from its record at position %d", string(g.name), floor.Position)
-			}
-		}
-		if floor.Written > b.Collected {
-			if err := g.auditWrite(ctx, b, floor.Written); err != nil {
-				return err
-			}
-		}
-		// The system group's rows are never deleted, so they show the loss of all
-		// data even where the log has been collected.
-		if g.name == txlog.System && floor.Written > 0 {
-			found, err := hasRows(ctx, g.svc.store, b.window(max(floor.Position, b.Collected)))
-			if err == nil && !found {
-				return damagef("its data is gone, down to the list of groups")
-			}
+func (g *group) audit(floor txlog.Chain) error {
+	for _, check := range []func(context.Context, *bounds, txlog.Chain) error{g.auditLog, g.auditLastWrite, g.auditGroupList} {
+		ctx := g.svc.patient.context()
+		if err := g.lookTwice(ctx, func(b *bounds) error { return check(ctx, b, floor) }); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (g *group) auditLog(ctx context.Context, b *bounds, floor txlog.Chain) error {
+	if floor.Position <= b.Collected {
 		return nil
-	})
+	}
+	entry, err := g.storedEntry(ctx, floor.Position)
+	if err == nil && entry.Digest != floor.Digest {
+		return damagef("the log of group %q differs from its record at position %d", string(g.name), floor.Position)
+	}
+	return err
+}
+
+// auditGroupList shows the loss of all data even where the log has been collected,
+// since the system group's rows are never deleted.
+func (g *group) auditGroupList(ctx context.Context, b *bounds, floor txlog.Chain) error {
+	if g.name != txlog.System || floor.Written == 0 {
+		return nil
+	}
+	found, err := hasRows(ctx, g.svc.store, b.window(max(floor.Position, b.Collected)))
+	if err == nil && !found {
+		return damagef("its data is gone, down to the list of groups")
+	}
+	return err
 }
 
 // lookTwice halts the service if look finds damage, and finds it again after a
@@ -66,43 +70,19 @@ func (g *group) lookTwice(ctx context.Context, look func(*bounds) error) error {
 		case suspected:
 			return g.svc.halt(found)
 		case peers.Sleep(ctx, g.svc.timeout/4) != nil:
-			return errors.New("the store seems to have lost something")
+			return errSuspect
 		default:
 			suspected = true
 		}
 	}
 }
 
-// storedEntry reads an entry that the store must have.
-func (g *group) storedEntry(ctx context.Context, p txlog.Position) (txlog.Logged, error) {
-	entries, err := g.storedEntries(ctx, p, p, 1)
-	if err != nil {
-		return txlog.Logged{}, err
+// auditLastWrite looks in the data for one write of the last entry that had any.
+func (g *group) auditLastWrite(ctx context.Context, b *bounds, floor txlog.Chain) error {
+	p := floor.Written
+	if p <= b.Collected {
+		return nil
 	}
-	return entries[0], nil
-}
-
-// storedEntries reads at least one entry. That the first is missing is damage,
-// unless it has been collected.
-func (g *group) storedEntries(ctx context.Context, first, last txlog.Position, maxBytes int) ([]txlog.Logged, error) {
-	stored, err := g.svc.store.Entries(ctx, store.Group(g.name), store.Position(first), store.Position(last), maxBytes)
-	if err != nil {
-		return nil, fmt.Errorf("store: %w", err)
-	}
-	if len(stored) == 0 {
-		return nil, damagef("the log of group %q lacks position %d", string(g.name), first)
-	}
-	entries := make([]txlog.Logged, len(stored))
-	for i, b := range stored {
-		if err := codec.Unmarshal(b, &entries[i]); err != nil {
-			return nil, damagef("position %d of group %q cannot be decoded", first+txlog.Position(i), string(g.name))
-		}
-	}
-	return entries, nil
-}
-
-// auditWrite looks in the data for one write of the entry at p.
-func (g *group) auditWrite(ctx context.Context, b *bounds, p txlog.Position) error {
 	entry, err := g.storedEntry(ctx, p)
 	if err != nil {
 		return err

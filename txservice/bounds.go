@@ -51,12 +51,10 @@ func (g *group) boundsKey() store.RecordKey { return store.RecordKey("bounds/" +
 // loadBounds returns bounds at least as new as the store's were at the call.
 func (g *group) loadBounds(ctx context.Context) (*bounds, error) {
 	known := g.bounds.Load()
-	record, err := g.svc.store.Load(ctx, g.boundsKey())
+	record, err := g.svc.loadSince(ctx, g.boundsKey(), known.revision)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("store: %w", err)
-	case record.Revision < known.revision:
-		return nil, g.svc.halt(errStoreReplaced)
 	case record.Revision == known.revision:
 		return known, nil
 	}

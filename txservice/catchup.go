@@ -104,15 +104,17 @@ func (g *group) catchUp() {
 		if !moved {
 			moved, cutShort = g.pull()
 		}
+		// If a site has the position, another source or try is what it takes. One no-op
+		// makes the other sites learn it, and more would only pad the log.
+		tryAgain := cutShort != nil && (time.Since(stalled) < 2*s.timeout || goals.padded > tip)
 		switch {
 		case moved:
 			stalled, eager, pause = time.Now(), false, peers.Backoff{}
-		case cutShort != nil && (time.Since(stalled) < 2*s.timeout || goals.padded > tip):
-			// The position is decided, so another source or try is what it takes. One
-			// no-op makes the other sites learn it, and more would only pad the log.
+		case tryAgain:
 			pause.Bound, pause.Max = max(pause.Bound, reorderGrace), s.timeout/2
 			err = pause.Wait(s.life)
 		case time.Since(stalled) < 3*round:
+			// Whoever is at it gets a little longer.
 		case tip >= goals.unsettled:
 			err = g.doubtWanted(s.quick.context(), members, goals.wanted)
 		default:

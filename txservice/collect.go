@@ -23,10 +23,10 @@ type collector struct {
 type collection struct {
 	timeline timeline
 	pins     pins
-	// passAt is when the last pass began, and heldUp whether a failure or a pin
+	// passAt is when the last pass began, and cutShort whether a failure or a pin
 	// kept it from all that was due.
-	passAt time.Time
-	heldUp bool
+	passAt   time.Time
+	cutShort bool
 	// raising and sweep are the work under way.
 	raising bool
 	sweep   *sweep
@@ -43,13 +43,13 @@ func (g *group) tendCollection() {
 	history := s.config.Load().History
 	g.timeline.note(now, g.tip.Position, history/samplesPerHistory)
 	pause := history / passesPerHistory
-	if g.heldUp {
+	if g.cutShort {
 		pause = min(pause, s.timeout)
 	}
 	if now.Sub(g.passAt) < pause {
 		return
 	}
-	g.passAt, g.heldUp = now, false
+	g.passAt, g.cutShort = now, false
 	if !g.raising && g.horizonDue(history) {
 		g.raising = true
 		s.collector.horizons.add(func() bool {
@@ -84,7 +84,7 @@ func (g *group) sweepIfDue() {
 
 // putOff has the next pass come soon. It needs g.mu.
 func (g *group) putOff(cause error) {
-	g.heldUp = true
+	g.cutShort = true
 	g.svc.complain(g.logger().WithError(cause), "garbage collection is put off")
 }
 

@@ -76,7 +76,7 @@ func (g *group) confirmOnce(ctx context.Context) error {
 
 func (g *group) askHighest(ctx context.Context, members txlog.Membership) (highest txlog.Position, err error) {
 	req := &wire.Request{Group: g.name, Progress: &wire.Progress{}}
-	standings, err := g.askMajority(ctx, g.svc.voters(members), req, func(*wire.Standing) bool { return true })
+	standings, err := g.askMajority(ctx, g.svc.voters(members), req, anyReply)
 	for _, s := range standings {
 		highest = max(highest, s.Highest)
 		g.want(s.Decided)
@@ -84,8 +84,10 @@ func (g *group) askHighest(ctx context.Context, members txlog.Membership) (highe
 	return highest, err
 }
 
+func anyReply(*wire.Reply) bool { return true }
+
 // askMajority returns the standings of the first majority that counts.
-func (g *group) askMajority(ctx context.Context, members txlog.Membership, req *wire.Request, counts func(*wire.Standing) bool) ([]*wire.Standing, error) {
+func (g *group) askMajority(ctx context.Context, members txlog.Membership, req *wire.Request, counts func(*wire.Reply) bool) ([]*wire.Standing, error) {
 	results := g.svc.peers.Ask(ctx, members.Sites(), req)
 	var standings []*wire.Standing
 	var causes []string
@@ -100,7 +102,7 @@ func (g *group) askMajority(ctx context.Context, members txlog.Membership, req *
 				causes = append(causes, r.Err.Error())
 			case r.Reply.Standing.Voter.Site != r.From.Site || !members.Has(r.Reply.Standing.Voter):
 				causes = append(causes, fmt.Sprintf("site %s does not vote until it is rebuilt", r.From.Site))
-			case !counts(r.Reply.Standing):
+			case !counts(r.Reply):
 				causes = append(causes, fmt.Sprintf("site %s is at position %d", r.From.Site, r.Reply.Standing.Floor))
 			default:
 				standings = append(standings, r.Reply.Standing)

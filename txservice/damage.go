@@ -5,11 +5,16 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/remedy"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
-var errStoreReplaced = fmt.Errorf("%w: it was emptied or replaced while the service ran", store.ErrDamaged)
+var (
+	errStoreReplaced = damagef("it was emptied or replaced while the service ran")
+	// errSuspect ends a request that has no time for a second look.
+	errSuspect = errors.New("the store seems to have lost something")
+)
 
 // damagef returns the error for damage that the service has found itself.
 func damagef(format string, args ...any) error {
@@ -24,12 +29,15 @@ func (s *Service) halt(damage error) error {
 		sites = len(s.config.Load().Sites)
 	}
 	advice := remedy.ForDamage(damage, s.self.Site, sites)
-	s.stop(advice)
-	// Only the first cause counts, and one that ends Start is its caller's to report.
-	if errors.Is(context.Cause(s.life), advice) && isClosed(s.opened) {
-		s.log.WithError(advice).Error("stopping")
-		s.tasks.spawn(func() { s.condemnStore(damage) })
-	}
+	s.halting.Do(func() {
+		// Damage that ends Start is for its caller to report.
+		if isClosed(s.opened) {
+			s.log.WithError(advice).Error("stopping")
+			// Before the stop, or a prompt Close would not wait for it.
+			s.tasks.spawn(func() { s.condemnStore(damage) })
+		}
+		s.stop(advice)
+	})
 	return advice
 }
 
@@ -40,5 +48,22 @@ func (s *Service) condemnStore(damage error) {
 	defer cancel()
 	if err := s.site.condemn(ctx, damage); err != nil {
 		s.log.WithError(err).Debug("cannot record the damage in the store")
+	}
+}
+
+// loadSince reads a record that is known to have reached a revision. An older one
+// is damage, if it is still there after a pause: a region that has just moved may
+// answer from its old place.
+func (s *Service) loadSince(ctx context.Context, key store.RecordKey, known store.Revision) (store.Record, error) {
+	for suspected := false; ; suspected = true {
+		record, err := s.store.Load(ctx, key)
+		switch {
+		case err != nil || record.Revision >= known:
+			return record, err
+		case suspected:
+			return store.Record{}, s.halt(errStoreReplaced)
+		case peers.Sleep(ctx, s.timeout/4) != nil:
+			return store.Record{}, errSuspect
+		}
 	}
 }

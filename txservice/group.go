@@ -49,23 +49,25 @@ type group struct {
 	goals
 	confirmations
 	leadership
+	fitness
 	collection
 }
 
-// openGroup reads a group's state. first is asked only if there is none yet.
-func openGroup(ctx context.Context, s *Service, name txlog.Group, first func() (txlog.Membership, error)) (*group, error) {
+// openGroup reads a group's state. first is asked only if there is none yet. Each
+// step has a deadline of its own, so that a slow store gets through them all.
+func openGroup(s *Service, name txlog.Group, first func() (txlog.Membership, error)) (*group, error) {
 	g := &group{svc: s, name: name, pulling: make(turns, 1), space: s.newSpace()}
 	g.applier.init(&s.tasks, g.apply)
 	g.catcher.init(&s.tasks, g.catchUp)
 	g.bounds.Store(&bounds{})
-	if _, err := g.loadBounds(ctx); err != nil {
+	if _, err := g.loadBounds(s.quick.context()); err != nil {
 		return nil, err
 	}
-	state, err := g.acceptor.open(ctx, g, first)
+	state, err := g.acceptor.open(s.patient.context(), g, first)
 	if err != nil {
 		return nil, err
 	}
-	if err := g.audit(ctx, state.Floor); err != nil {
+	if err := g.audit(state.Floor); err != nil {
 		return nil, err
 	}
 	g.tip, g.applied = state.Floor, state.Floor
@@ -126,7 +128,7 @@ func (g *group) tend() {
 	if time.Since(g.movedAt) > g.svc.timeout {
 		g.forget(0)
 	}
-	g.stepDownIfUnfit()
+	g.tendFitness()
 	g.findOrphans()
 	g.tendCollection()
 }

@@ -40,7 +40,10 @@ func (g *group) horizonDue(history time.Duration) bool {
 		age += time.Duration(rank+1) * (history/passesPerHistory + g.svc.timeout)
 	}
 	low, high, known := g.timeline.around(time.Now().Add(-age), g.tip.Position)
-	return low > g.tip.Horizon || rank == 0 && !known && high > g.tip.Horizon
+	// What came before the service started is left to the other sites to date, or to
+	// time. Only a lone site falls back on clocks, lest it never run for long enough.
+	lone := len(g.tip.Members.Members) == 1
+	return low > g.tip.Horizon || lone && !known && high > g.tip.Horizon
 }
 
 // raiseHorizon moves the horizon to an entry that is older than keep, and with

@@ -59,8 +59,9 @@ type identityRecord struct {
 	turn chan struct{}
 }
 
-func loadIdentity(ctx context.Context, records store.Records) (*identity, error) {
-	record, err := records.Load(ctx, identityKey)
+// loadIdentity reads an identity that is known to have reached a revision.
+func (s *Service) loadIdentity(ctx context.Context, known store.Revision) (*identity, error) {
+	record, err := s.loadSince(ctx, identityKey, known)
 	if err != nil {
 		return nil, fmt.Errorf("reading the store's identity: %w", err)
 	}
@@ -77,13 +78,13 @@ func (r *identityRecord) open(ctx context.Context, s *Service) error {
 	r.svc, r.turn = s, make(chan struct{}, 1)
 	clusterID := s.config.Load().ID
 	for {
-		id, err := loadIdentity(ctx, s.store)
+		id, err := s.loadIdentity(ctx, 0)
 		switch {
 		case err != nil:
 			return err
 		case id.revision == 0:
 			id = &identity{Format: format, Cluster: clusterID, Voter: txlog.Voter{Site: s.self.Site, Incarnation: newIncarnation()}}
-			if err := createIdentity(ctx, s.store, id); err != nil {
+			if err := s.createIdentity(ctx, id); err != nil {
 				return err
 			}
 			continue
@@ -104,18 +105,18 @@ func (r *identityRecord) open(ctx context.Context, s *Service) error {
 }
 
 // createIdentity gives an empty store its identity, unless another service is first.
-func createIdentity(ctx context.Context, s store.Store, id *identity) error {
-	used, err := hasRows(ctx, s, store.Window{At: lastPosition})
+func (s *Service) createIdentity(ctx context.Context, id *identity) error {
+	used, err := hasRows(ctx, s.store, store.Window{At: lastPosition})
 	if err != nil {
 		return err
 	}
 	if used {
-		if other, err := loadIdentity(ctx, s); err != nil || other.revision > 0 {
+		if other, err := s.loadIdentity(ctx, 0); err != nil || other.revision > 0 {
 			return err
 		}
 		return damagef("it has data, but its records are gone")
 	}
-	if _, err := s.Swap(ctx, identityKey, 0, store.Change{Head: codec.Marshal(id)}); err != nil {
+	if _, err := s.store.Swap(ctx, identityKey, 0, store.Change{Head: codec.Marshal(id)}); err != nil {
 		return fmt.Errorf("writing the store's identity: %w", err)
 	}
 	return nil
@@ -126,7 +127,7 @@ func createIdentity(ctx context.Context, s store.Store, id *identity) error {
 // know the mark from voting.
 func (r *identityRecord) condemn(ctx context.Context, damage error) error {
 	for {
-		id, err := loadIdentity(ctx, r.svc.store)
+		id, err := r.svc.loadIdentity(ctx, 0)
 		if err != nil || id.Voter != r.current.Load().Voter {
 			return err
 		}
@@ -149,14 +150,14 @@ func (r *identityRecord) update(ctx context.Context, change func(*identity) bool
 	}
 	for {
 		known := r.current.Load()
-		id, err := loadIdentity(ctx, r.svc.store)
+		id, err := r.svc.loadIdentity(ctx, known.revision)
 		if err != nil {
 			return err
 		}
 		if id.Damage != "" {
 			return r.svc.halt(damagef("%s", id.Damage))
 		}
-		if id.revision < known.revision || id.Voter != known.Voter {
+		if id.Voter != known.Voter {
 			return r.svc.halt(errStoreReplaced)
 		}
 		r.current.Store(id)
@@ -178,8 +179,8 @@ func (r *identityRecord) update(ctx context.Context, change func(*identity) bool
 // verify checks that the store is still the one that the service started on.
 func (r *identityRecord) verify(ctx context.Context) error {
 	known := r.current.Load()
-	id, err := loadIdentity(ctx, r.svc.store)
-	if err != nil || id.revision >= known.revision && id.Voter == known.Voter {
+	id, err := r.svc.loadIdentity(ctx, known.revision)
+	if err != nil || id.Voter == known.Voter {
 		return err
 	}
 	// Unless the service has just changed it itself.

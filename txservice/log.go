@@ -3,7 +3,9 @@ package txservice
 import (
 	"context"
 	"errors"
+	"fmt"
 
+	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/store"
@@ -46,6 +48,34 @@ func (g *group) entries(ctx context.Context, p txlog.Position, maxBytes int) ([]
 		return err
 	})
 	return entries, err
+}
+
+// storedEntry reads an entry that the store must have.
+func (g *group) storedEntry(ctx context.Context, p txlog.Position) (txlog.Logged, error) {
+	entries, err := g.storedEntries(ctx, p, p, 1)
+	if err != nil {
+		return txlog.Logged{}, err
+	}
+	return entries[0], nil
+}
+
+// storedEntries reads at least one entry. That the first is missing is damage,
+// unless it has been collected.
+func (g *group) storedEntries(ctx context.Context, first, last txlog.Position, maxBytes int) ([]txlog.Logged, error) {
+	stored, err := g.svc.store.Entries(ctx, store.Group(g.name), store.Position(first), store.Position(last), maxBytes)
+	if err != nil {
+		return nil, fmt.Errorf("store: %w", err)
+	}
+	if len(stored) == 0 {
+		return nil, damagef("the log of group %q lacks position %d", string(g.name), first)
+	}
+	entries := make([]txlog.Logged, len(stored))
+	for i, b := range stored {
+		if err := codec.Unmarshal(b, &entries[i]); err != nil {
+			return nil, damagef("position %d of group %q cannot be decoded", first+txlog.Position(i), string(g.name))
+		}
+	}
+	return entries, nil
 }
 
 func (g *group) serveLog(ctx context.Context, req *wire.Log, reply *wire.Reply) (err error) {

@@ -9,7 +9,7 @@ import (
 
 // pacer cuts long work on the store into pieces that each fit a deadline, so
 // that a slow or throttled store still gets to the end. It halves the pieces
-// after a failure, and doubles them after a quick success. The zero pacer tries
+// after a failure, and doubles them after a success that left time to spare. The zero pacer tries
 // all at once. It is not safe for concurrent use.
 type pacer struct {
 	// most is the size of a piece, or 0 for no limit.
@@ -24,14 +24,15 @@ func (p *pacer) size(left int) int {
 	return min(p.most, left)
 }
 
-// try runs one piece of that size, and learns from how it went.
-func (p *pacer) try(size int, quick time.Duration, piece func() error) error {
+// try runs one piece of that size, which has so much time, and learns from how it
+// went.
+func (p *pacer) try(size int, limit time.Duration, piece func() error) error {
 	start := time.Now()
 	err := piece()
 	switch {
 	case err != nil:
 		p.most = max(size/2, 1)
-	case size == p.most && time.Since(start) < quick:
+	case size == p.most && time.Since(start) < limit/2:
 		p.most *= 2
 	}
 	return err
@@ -45,7 +46,7 @@ func (s *Service) inPieces(p *pacer, done, count int, write func(ctx context.Con
 		ctx, pause := s.patient.context(), peers.Backoff{Bound: 10 * time.Millisecond, Max: s.timeout / 4}
 		for {
 			size := p.size(count - done)
-			err := p.try(size, s.timeout/4, func() error { return write(ctx, done, done+size) })
+			err := p.try(size, s.patient.limit, func() error { return write(ctx, done, done+size) })
 			if err == nil {
 				done += size
 				break

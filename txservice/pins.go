@@ -4,6 +4,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -77,9 +78,8 @@ func (g *group) pinHistory(req *wire.Read) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	held := g.pins.renew(at, time.Now(), pinTimeouts*g.svc.timeout)
-	// No copy begins with a single row. Such a read shares another service's pin,
-	// and to share it back would keep it alive.
-	if !req.OrLater || req.Rows != 1 {
+	// To share a pin back would keep it alive.
+	if !isSharedPin(req) {
 		g.sharePin(at, held)
 	}
 }
@@ -104,10 +104,22 @@ func (g *group) sharePin(at txlog.Position, held *pin) {
 		return
 	}
 	held.sharedAt = time.Now()
-	req := &wire.Request{Group: g.name, Read: &wire.Read{At: at, OrLater: true, Rows: 1, Hold: true}}
 	for _, other := range s.peers.Services(s.self.Site) {
 		if other != s.self {
-			s.tasks.spawn(func() { _, _ = s.peers.Call(s.quick.context(), other, req) }) // one that is down collects nothing
+			g.sendPin(other, &wire.Read{At: at, OrLater: true, Rows: 1, Hold: true})
 		}
 	}
+}
+
+// isSharedPin recognizes what sharePin sends. No copy begins with a single row.
+func isSharedPin(req *wire.Read) bool { return req.OrLater && req.Rows == 1 }
+
+// renewPinAt tells the source of a copy that a page is still being stored.
+func (g *group) renewPinAt(source peers.Service, at txlog.Position) {
+	g.sendPin(source, &wire.Read{At: at, Rows: 1, Hold: true})
+}
+
+// sendPin needs no answer, since a service that is down collects nothing.
+func (g *group) sendPin(to peers.Service, read *wire.Read) {
+	g.svc.peers.Start(g.svc.quick.context(), to, &wire.Request{Group: g.name, Read: read}, func(peers.Result) {})
 }

@@ -23,7 +23,8 @@ const (
 	unopposed motive = iota
 	// vacancy means that the last leader's term has ended, or that it refuses commits.
 	vacancy
-	// silence means that the leader does not answer. The fault may be this site's.
+	// silence means that the leader does not answer, or only over a link that
+	// crawls. The fault may be this site's.
 	silence
 )
 
@@ -33,7 +34,7 @@ const (
 func (g *group) preVote(ctx context.Context, why motive, rival paxos.Lead) error {
 	s := g.svc
 	req := &wire.Request{Group: g.name, Progress: &wire.Progress{}}
-	standings, err := g.askMajority(ctx, s.voters(g.chain().Members), req, func(*wire.Standing) bool { return true })
+	standings, err := g.askMajority(ctx, s.voters(g.chain().Members), req, anyReply)
 	if err != nil {
 		return err
 	}
@@ -57,11 +58,12 @@ func (g *group) preVote(ctx context.Context, why motive, rival paxos.Lead) error
 	return nil
 }
 
-// activeLeader returns the leader, if it has just been heard to propose.
+// activeLeader returns the leader, if it has just been heard to propose over a
+// sound link.
 func (g *group) activeLeader() *paxos.Lead {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if time.Since(g.heardAt) > g.svc.timeout/4 {
+	if time.Since(g.heardAt) > g.svc.timeout/4 || g.svc.crawls(g.svc.peers.Distance(g.lead.Site)) {
 		return nil
 	}
 	return new(g.lead)

@@ -72,7 +72,7 @@ func (r *registry) add(g *group) {
 }
 
 func (r *registry) openSystem() error {
-	g, err := openGroup(r.svc.quick.context(), r.svc, txlog.System, func() (txlog.Membership, error) {
+	g, err := openGroup(r.svc, txlog.System, func() (txlog.Membership, error) {
 		return r.svc.site.current.Load().Roster, nil
 	})
 	if err != nil {
@@ -125,7 +125,7 @@ func (r *registry) expect(name txlog.Group, decided txlog.Position) {
 func (r *registry) openLater(name txlog.Group, e *expectation) {
 	e.failedAt = time.Time{}
 	r.openers.add(func() bool {
-		if _, err := r.get(r.svc.quick.context(), name, false); err != nil {
+		if _, err := r.get(r.svc.life, name, false); err != nil {
 			r.svc.complain(r.svc.log.WithError(err).WithField("group", quoted(name)), "opening a group failed; trying again")
 			r.mu.Lock()
 			e.failedAt = time.Now()
@@ -162,26 +162,27 @@ func (r *registry) get(ctx context.Context, name txlog.Group, create bool) (*gro
 		if !busy {
 			opening = newOutcome()
 			r.opening[name] = opening
+			r.svc.tasks.spawn(func() { opening.finish(r.openOne(name, create)) })
 		}
 		r.mu.Unlock()
-		if busy {
-			if err := opening.wait(ctx); err != nil {
-				return nil, err
-			}
-			continue
+		// Those who joined another's try make their own after it, with their own create.
+		if err := opening.wait(ctx); err != nil && (!busy || ctx.Err() != nil) {
+			return nil, err
 		}
-
-		g, err := openGroup(ctx, r.svc, name, func() (txlog.Membership, error) { return r.svc.firstMembers(ctx, name, create) })
-		if err == nil {
-			r.add(g)
-		}
-		r.mu.Lock()
-		delete(r.opening, name)
-		r.mu.Unlock()
-		// Those who wait try for themselves, with their own time and create.
-		opening.finish(nil)
-		return g, err
 	}
+}
+
+// openOne goes on when the request that began it has run out of time.
+func (r *registry) openOne(name txlog.Group, create bool) error {
+	s := r.svc
+	g, err := openGroup(s, name, func() (txlog.Membership, error) { return s.firstMembers(s.patient.context(), name, create) })
+	if err == nil {
+		r.add(g)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.opening, name)
+	return err
 }
 
 func (r *registry) list(ctx context.Context, req *wire.Groups, reply *wire.Reply) error {

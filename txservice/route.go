@@ -27,7 +27,7 @@ type leadership struct {
 	leadSince time.Time
 	// heardAt is when that leader last proposed, if it has.
 	heardAt time.Time
-	// suspect is a lead that failed to take a commit.
+	// suspect is a lead that refused a commit.
 	suspect paxos.Ballot
 	// highest is the highest ballot that a refusal named.
 	highest paxos.Ballot
@@ -86,27 +86,41 @@ func (g *group) route(w *txlog.Watch, req *wire.Commit) hop {
 		position, err := g.term.admit(w)
 		return hop{term: g.term, position: position, err: err}
 	}
-	why, delay := vacancy, time.Duration(0)
 	switch {
 	case len(g.tip.Members.Members) == 2 && g.forgetful():
 		// No campaign of this site can win, and each would depose the survivor.
 		return hop{err: errors.New("one of the group's two sites has lost its store, and must be rebuilt")}
 	case lead.Site == "":
-		why = unopposed
+		return g.standFor(unopposed, 0)
 	case g.campaign != nil, s.leaderOf(lead) == s.self, s.alone(g.tip.Members):
+		return g.standFor(vacancy, 0)
 	case req.Forwarded:
 		return hop{err: errNotLeader}
-	case s.peers.Lost(s.leaderOf(lead)), g.quietFor() > s.timeout/2 && slices.Contains(req.Lost, lead.Site):
-		why, delay = silence, g.restOfTurn()
+	case g.outOfReach(lead, req.Lost):
+		return g.standFor(silence, g.restOfTurn())
 	case lead.Ballot == g.suspect:
-		delay = g.restOfTurn()
-	default:
-		return hop{lead: lead}
+		return g.standFor(vacancy, g.restOfTurn())
 	}
+	return hop{lead: lead}
+}
+
+// standFor joins or starts a campaign, if the service is fit to lead. It needs g.mu.
+func (g *group) standFor(why motive, delay time.Duration) hop {
 	if err := g.unfit(); err != nil {
 		return hop{err: err}
 	}
 	return hop{campaign: g.startCampaign(why, delay)}
+}
+
+// outOfReach reports whether a leader is lost to this service or to its client,
+// or far slower to reach than a majority. It needs g.mu.
+func (g *group) outOfReach(lead paxos.Lead, lostToClient []string) bool {
+	s, leader := g.svc, g.svc.leaderOf(lead)
+	if s.peers.Lost(leader) || slices.Contains(lostToClient, lead.Site) && g.quietFor() > s.timeout/2 {
+		return true
+	}
+	trip, _ := s.peers.RTT(leader)
+	return s.crawls(trip) && trip > 4*s.toMajority(g.tip.Members) && g.steady()
 }
 
 // restOfTurn returns how much longer a new leader is left alone. Two sites that
@@ -157,10 +171,11 @@ func (g *group) forward(ctx context.Context, lead paxos.Lead, w *txlog.Watch) (t
 func (g *group) hearForwarded(lead paxos.Lead, r peers.Result) peers.Result {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	_, refused := errors.AsType[*wire.Error](r.Err)
 	switch {
 	case r.Err == nil && r.Reply.Verdict.Fate != txlog.Open:
 		caughtUp := g.tip.Position+4*txlog.Window >= r.Reply.Verdict.Position
-		if r.Reply.Handover && g.lead == lead && g.campaign == nil && caughtUp && g.steady() {
+		if r.Reply.Handover && g.lead == lead && g.campaign == nil && caughtUp && g.steady() && !g.svc.crawls(g.svc.toMajority(g.tip.Members)) {
 			mark.Handover.Hit()
 			g.startCampaign(unopposed, 0)
 		}
@@ -169,6 +184,9 @@ func (g *group) hearForwarded(lead paxos.Lead, r peers.Result) peers.Result {
 		if r.Reply.Lead != nil {
 			g.hearLead(*r.Reply.Lead)
 		}
+	case !refused:
+		// The transport remembers silence, for only as long as it lasts.
+		return peers.Result{}
 	case wire.CodeOf(r.Err) == wire.Overloaded && g.quietFor() > g.svc.timeout:
 		// A leader that is truly busy proposes all the time.
 	case wire.CodeOf(r.Err) != wire.Unavailable:

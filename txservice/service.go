@@ -69,8 +69,8 @@ type Service struct {
 	// outlast a peer's timeout.
 	quick, patient deadlines
 	// opened is closed once peers is set.
-	opened chan struct{}
-	closer sync.Once
+	opened          chan struct{}
+	closer, halting sync.Once
 
 	site   *site
 	gossip gossip

@@ -86,7 +86,7 @@ func (g *group) awaitMajorityHolds(ctx context.Context, chain txlog.Chain) error
 	req := &wire.Request{Group: g.name, Progress: &wire.Progress{Want: chain.Position}}
 	pause := peers.Backoff{Bound: 20 * time.Millisecond, Max: g.svc.timeout / 4}
 	for {
-		_, err := g.askMajority(ctx, chain.Members, req, func(s *wire.Standing) bool { return s.Floor >= chain.Position })
+		_, err := g.askMajority(ctx, chain.Members, req, func(r *wire.Reply) bool { return r.Standing.Floor >= chain.Position })
 		if err == nil {
 			return nil
 		}

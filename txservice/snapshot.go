@@ -2,7 +2,6 @@ package txservice
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -17,21 +16,27 @@ import (
 // copier is what a group's tries at a snapshot have learned of the site's store.
 type copier struct {
 	pace pacer
-	// refused is the first cell that the store did not take, if the last try ended so.
-	refused []store.Version
+	// failed repeats the write at which the last try ended, if it ended at one.
+	failed func() error
+}
+
+// must runs a write of the copy, and keeps it if it fails.
+func (c *copier) must(write func() error) error {
+	if err := write(); err != nil {
+		c.failed = write
+		return err
+	}
+	c.failed = nil
+	return nil
 }
 
 // readyToCopy fails while the site's own store would stall a copy. Each try
 // puts off its source's collection, and must not do so for nothing.
 func (g *group) readyToCopy() error {
-	if err := g.svc.health.Aside(); err != nil || g.copier.refused == nil {
+	if err := g.svc.health.Aside(); err != nil || g.copier.failed == nil {
 		return err
 	}
-	if err := g.svc.store.Write(g.svc.patient.context(), store.Group(g.name), g.copier.refused); err != nil {
-		return fmt.Errorf("store: %w", err)
-	}
-	g.copier.refused = nil
-	return nil
+	return g.copier.must(g.copier.failed)
 }
 
 // pullSnapshot copies a group from a site that has collected the log this one
@@ -66,7 +71,7 @@ func (g *group) pullSnapshot(source *offer) error {
 		if from = r.Reply.Page.Next; from != nil && r.Err == nil {
 			next = g.askPage(source.from, chain.Position, *from)
 		}
-		if err := g.storePage(chain, r.Reply.Page); err != nil {
+		if err := g.storePage(source.from, chain, r.Reply.Page); err != nil {
 			return err
 		}
 		if from != nil && r.Err != nil {
@@ -74,11 +79,9 @@ func (g *group) pullSnapshot(source *offer) error {
 		}
 		cells += len(r.Reply.Page.Cells)
 	}
-	if err := g.install(chain); err != nil {
+	if err := g.copier.must(func() error { return g.install(chain) }); err != nil {
 		return err
 	}
-	mark.Snapshot.Hit()
-	s.counters.snapshots.Add(1)
 	log.Infof("installed the snapshot: %d cells in %v", cells, time.Since(start).Round(time.Millisecond))
 	return nil
 }
@@ -94,27 +97,35 @@ func (g *group) askPage(from peers.Service, at txlog.Position, first txlog.Cell)
 
 // storePage writes a page, and then where to go on from after an interruption:
 // the next page, or the part of this one that the store did not take.
-func (g *group) storePage(chain txlog.Chain, page wire.Page) error {
-	s := g.svc
+func (g *group) storePage(source peers.Service, chain txlog.Chain, page wire.Page) error {
+	s, pinnedAt := g.svc, time.Now()
 	versions := make([]store.Version, len(page.Cells))
 	for i, c := range page.Cells {
 		versions[i] = store.Version{Position: store.Position(chain.Position), Key: c.Key, Attr: c.Attr, Value: c.Value}
 	}
-	done, failure := s.inPieces(&g.copier.pace, 0, len(versions), func(ctx context.Context, from, to int) error {
-		return s.store.Write(ctx, store.Group(g.name), versions[from:to])
+	done, err := s.inPieces(&g.copier.pace, 0, len(versions), func(ctx context.Context, from, to int) error {
+		err := s.store.Write(ctx, store.Group(g.name), versions[from:to])
+		if err == nil && time.Since(pinnedAt) > pinTimeouts*s.timeout/3 {
+			pinnedAt = time.Now()
+			g.renewPinAt(source, chain.Position)
+		}
+		return err
 	})
-	next := page.Next
-	if failure != nil {
-		first := versions[done]
-		first.Value = bytes.Clone(first.Value) // or it would keep the whole page in memory
-		g.copier.refused = []store.Version{first}
-		next = &txlog.Cell{Key: first.Key, Attr: first.Attr}
-		failure = fmt.Errorf("store: %w", failure)
+	if err != nil {
+		refused := versions[done]
+		refused.Value = bytes.Clone(refused.Value) // or it would keep the whole page in memory
+		g.copier.failed = func() error {
+			if err := s.store.Write(s.patient.context(), store.Group(g.name), []store.Version{refused}); err != nil {
+				return fmt.Errorf("store: %w", err)
+			}
+			return g.recordCopied(chain, txlog.Cell{Key: refused.Key, Attr: refused.Attr})
+		}
+		return fmt.Errorf("store: %w", err)
 	}
-	if next == nil {
-		return nil
+	if next := page.Next; next != nil {
+		return g.copier.must(func() error { return g.recordCopied(chain, *next) })
 	}
-	return cmp.Or(failure, g.recordCopied(chain, *next))
+	return nil
 }
 
 func (g *group) recordCopied(chain txlog.Chain, next txlog.Cell) error {
@@ -138,5 +149,7 @@ func (g *group) install(chain txlog.Chain) error {
 	g.jump(chain)
 	g.mu.Unlock()
 	g.acceptor.flush()
+	mark.Snapshot.Hit()
+	g.svc.counters.snapshots.Add(1)
 	return nil
 }

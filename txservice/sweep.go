@@ -70,7 +70,8 @@ func (g *group) startSweep(forced bool) *sweep {
 	g.sweep = run
 	g.svc.collector.sweeps.add(func() bool {
 		err := step(run)
-		if step = g.continueSweep; err == nil && g.sweeper.target != nil {
+		if err == nil && g.sweeper.target != nil {
+			step = g.continueSweep
 			return true
 		}
 		g.mu.Lock()
@@ -93,7 +94,7 @@ func (g *group) beginSweep(run *sweep) error {
 	horizon := g.tip.Horizon
 	if !run.forced {
 		horizon = g.pins.limit(horizon, time.Now())
-		g.heldUp = g.heldUp || horizon < g.tip.Horizon
+		g.cutShort = g.cutShort || horizon < g.tip.Horizon
 	}
 	g.mu.Unlock()
 	b, err := g.publish(s.patient.context(), horizon)
@@ -122,7 +123,7 @@ func (g *group) continueSweep(run *sweep) error {
 	s, w := g.svc, &g.sweeper
 	target, rows := w.target, w.pace.size(sweepRows)
 	var step store.Sweep
-	err := w.pace.try(rows, s.timeout/4, func() (err error) {
+	err := w.pace.try(rows, s.patient.limit, func() (err error) {
 		step, err = s.store.Collect(s.patient.context(), store.Group(g.name), target.window(target.Collected), w.next, rows)
 		return err
 	})

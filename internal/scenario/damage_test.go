@@ -1,9 +1,11 @@
 package scenario
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -219,5 +221,39 @@ func TestMalformedEntryThatWasChosenIsApplied(t *testing.T) {
 		c.expectChosen(1, value)
 		c.Restart("a")
 		c.expectEverywhere("x", "1", "y", "1")
+	})
+}
+
+// staleOnce answers one load of the group's votes with the first that it saw.
+type staleOnce struct {
+	store.Store
+	first atomic.Pointer[store.Record]
+	armed atomic.Bool
+}
+
+func (s *staleOnce) Load(ctx context.Context, key store.RecordKey) (store.Record, error) {
+	record, err := s.Store.Load(ctx, key)
+	if key == "acceptor/"+Group && record.Revision > 0 && !s.first.CompareAndSwap(nil, &record) && s.armed.Swap(false) {
+		return *s.first.Load(), nil
+	}
+	return record, err
+}
+
+// As from a region that has just moved.
+func TestOneStaleReadIsNoDamage(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		c.Crash("a")
+		s := &staleOnce{Store: c.Disks["a"].Open()}
+		c.Must(c.StartOn("a0", s))
+		client := c.Client("a", txclient.Leader)
+		client.Set("x", "1")
+		c.Converge()
+		at := txlog.Position(client.Set("x", "2").Position)
+		c.Converge()
+		s.armed.Store(true)
+		if got := c.Standing("a").Highest; got != at || s.armed.Load() {
+			c.T.Errorf("a reports position %d of %d; the stale read is still to come: %t", got, at, s.armed.Load())
+		}
+		c.Restart("a")
 	})
 }

@@ -156,3 +156,80 @@ func TestSiteReturnsAfterItsPeersWereReplaced(t *testing.T) {
 		})
 	}
 }
+
+func TestSlowStoreOpensItsGroups(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		c.Client("a", txclient.Leader).Set("x", "1")
+		c.Converge()
+		for _, disk := range c.Disks {
+			disk.Intercept(memstore.Crawl(Timeout / 3))
+		}
+		c.Restart("a")
+		c.Eventually("a reads the group", func() bool {
+			_, err := c.Call("a", wire.Request{Read: &wire.Read{OrLater: true}})
+			return err == nil
+		})
+	})
+}
+
+// After one failure, a store that is slow whatever the size must not get a cell at a time.
+func TestPiecesGrowAgainOnASlowStore(t *testing.T) {
+	Run(t, Layout{Sites: 1}, func(c *Cluster) {
+		var writes atomic.Int32
+		c.Disks["a"].Intercept(only(memstore.Write, Group, func(op memstore.Op) error {
+			if writes.Add(1) == 1 {
+				return errDisk
+			}
+			return memstore.Crawl(Timeout / 3)(op)
+		}))
+		client := c.Client("a", txclient.Leader)
+		client.Set("x", "1")
+		at := txlog.Position(client.Set(manyRows(1000, "1")...).Position)
+		c.Eventually("it is applied", func() bool { return c.Standing("a").Floor >= at })
+	})
+}
+
+// leaveBehindTheHorizon has c miss some rows, and their log be collected.
+func (c *Cluster) leaveBehindTheHorizon(rows []string) *Client {
+	c.startWith(5 * time.Second)
+	client := c.Client("a", txclient.Leader)
+	client.Set("x", "0")
+	c.Converge()
+	c.Crash("c")
+	client.Set(rows...)
+	time.Sleep(4 * c.Config.History)
+	return client
+}
+
+// One page takes longer to store than a pin lasts, and the group moves on.
+func TestSlowCopyKeepsItsPin(t *testing.T) {
+	Run(t, Layout{Stopped: true}, func(c *Cluster) {
+		client := c.leaveBehindTheHorizon(manyRows(750, strings.Repeat("v", 4000)))
+		c.Disks["c"].Intercept(only(memstore.Write, Group, memstore.Throttle(200*time.Millisecond)))
+		c.Start("c")
+		load(client, "x", 200*time.Second, 2*Timeout)
+		if got := c.Service("c0").Stats().Snapshots; got == 0 {
+			c.T.Error("c has not finished a copy that takes 150 s")
+		}
+	})
+}
+
+// c records a part of its copy, and then cannot write that record again.
+func TestStuckCopyLosesItsPin(t *testing.T) {
+	Run(t, Layout{Stopped: true}, func(c *Cluster) {
+		client := c.leaveBehindTheHorizon(manyRows(6, strings.Repeat("v", 600<<10)))
+		var swaps atomic.Int32
+		c.Disks["c"].Intercept(func(op memstore.Op) error {
+			if op.Kind == memstore.Swap && op.Record == "bounds/"+Group && swaps.Add(1) > 1 {
+				return hang(op)
+			}
+			return nil
+		})
+		c.Start("c")
+		load(client, "x", 90*time.Second, time.Second)
+		c.expectCollected("a", 0.8)
+		c.expectCollected("b", 0.8)
+		c.Disks["c"].Intercept(nil)
+		c.Converge()
+	})
+}

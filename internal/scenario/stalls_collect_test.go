@@ -12,6 +12,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
+	"github.com/paxoscp/paxoscp/txservice"
 )
 
 // expectCollected checks that a site has collected all but the last of the log.
@@ -205,5 +206,22 @@ func TestShortLivedServicesCollect(t *testing.T) {
 			c.Restart("a")
 		}
 		c.expectCollected("a", 0.5)
+	})
+}
+
+func TestRestartWithAClockAheadKeepsTheHistory(t *testing.T) {
+	Run(t, Layout{Stopped: true}, func(c *Cluster) {
+		c.startWith(4 * time.Minute)
+		c.Client("a", txclient.Leader).Set("x", "1")
+		c.Converge()
+		c.Crash("a")
+		s := c.Disks["a"].Open()
+		service, err := txservice.Start(peers.WithClockSkew(c.on("a0"), 24*time.Hour), txservice.Options{Cluster: c.Config, Site: "a", Store: s})
+		c.Must(err)
+		c.services["a0"] = process{service, s}
+		time.Sleep(3 * time.Minute)
+		if horizon := c.Tip("b").Horizon; horizon > 0 {
+			c.T.Errorf("the horizon is %d within the first history", horizon)
+		}
 	})
 }

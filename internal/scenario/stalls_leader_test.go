@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/memstore"
+	"github.com/paxoscp/paxoscp/internal/simnet"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -64,22 +65,11 @@ func TestCrawlingLeaderIsReplaced(t *testing.T) {
 	crawl := memstore.Crawl(3 * Timeout / 4)
 	for name, hook := range map[string]func(memstore.Op) error{
 		"whole store": crawl, "one group's data": only(memstore.Write, Group, crawl), "errors": fail,
+		"one group's data, a little": only(memstore.Write, Group, memstore.Crawl(9*Timeout/20)),
 	} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{Even: true}, func(c *Cluster) {
-				c.Client("a", txclient.Leader).Set("x", "1")
-				c.Converge()
-				c.Disks["a"].Intercept(hook)
-				// An even split, so that no handover helps.
-				var writers sync.WaitGroup
-				for _, site := range []string{"b", "c", "b", "c"} {
-					client := c.Client(site, txclient.Leader)
-					writers.Go(func() { c.expectOneStall(client, 8*Timeout, 0) })
-				}
-				writers.Wait()
-				if terms := c.terms(); terms[1]+terms[2] == 0 {
-					c.T.Errorf("a still leads: terms %v", terms)
-				}
+				c.expectEvenLoadStallsOnce(0, func() { c.Disks["a"].Intercept(hook) })
 			})
 		})
 	}
@@ -88,7 +78,7 @@ func TestCrawlingLeaderIsReplaced(t *testing.T) {
 // The site with the most writers is sick, and would be handed the lead again and again.
 func TestNoHandoverToAHungStore(t *testing.T) {
 	for name, hook := range map[string]func(memstore.Op) error{
-		"whole store": hang, "one group's data": only(memstore.Write, Group, memstore.Crawl(3*Timeout/4)),
+		"whole store": hang, "one group's data": only(memstore.Write, Group, hang),
 	} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{}, func(c *Cluster) {
@@ -189,4 +179,85 @@ func TestSitesThatAreAllSlowGoOnServing(t *testing.T) {
 			c.expectProblem("a", "its store takes over 1s")
 		})
 	}
+}
+
+// expectEvenLoadStallsOnce has a lead, makes it sick, and writes from b and c alike,
+// so that no handover helps. It counts stalls after a grace.
+func (c *Cluster) expectEvenLoadStallsOnce(grace time.Duration, sicken func()) {
+	c.Client("a", txclient.Leader).Set("x", "1")
+	c.Converge()
+	var clients []*Client
+	for _, site := range []string{"b", "c", "b", "c"} {
+		clients = append(clients, c.Client(site, txclient.Leader))
+	}
+	sicken()
+	var writers sync.WaitGroup
+	for i, client := range clients {
+		writers.Go(func() {
+			time.Sleep(time.Duration(i) * 5 * time.Millisecond)
+			load(client, client.host, grace, 0)
+			c.expectOneStall(client, 8*Timeout, 0)
+		})
+	}
+	writers.Wait()
+	if terms := c.terms(); terms[1]+terms[2] == 0 {
+		c.T.Errorf("a still leads: terms %v", terms)
+	}
+}
+
+// Within a few round trips the others have measured how slow the link has become.
+func TestLeaderOnASlowLinkIsReplaced(t *testing.T) {
+	Run(t, Layout{Even: true}, func(c *Cluster) {
+		c.expectEvenLoadStallsOnce(3*Timeout, func() {
+			for host, site := range c.sites {
+				if site != "a" {
+					c.net.Set("a0", host, simnet.Faults{Delay: 2 * Timeout / 5})
+					c.net.Set(host, "a0", simnet.Faults{Delay: 2 * Timeout / 5})
+				}
+			}
+		})
+	})
+}
+
+// c's links come and go, while a leads a busy group with b.
+func TestFlappingSiteDoesNotDeposeTheLeader(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		healthy, flapping := c.Client("a", txclient.Leader), c.Client("c", txclient.Leader)
+		healthy.Set("x", "1")
+		c.Converge()
+		before := c.terms()
+		var running sync.WaitGroup
+		running.Go(func() { load(flapping, "c", 10*Timeout, 100*time.Millisecond) })
+		running.Go(func() { c.expectOneStall(healthy, 13*Timeout, 0) })
+		for range 4 {
+			time.Sleep(3 * Timeout / 2)
+			c.Isolate("c")
+			time.Sleep(3 * Timeout / 2)
+			c.Heal()
+		}
+		running.Wait()
+		if after := c.terms(); after != before {
+			c.T.Errorf("terms went from %v to %v", before, after)
+		}
+	})
+}
+
+func TestLeaderStaysWhereAllStoresAreSlow(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		client := c.Client("a", txclient.Leader)
+		client.Set("x", "0")
+		c.Converge()
+		before := c.terms()
+		for _, disk := range c.Disks {
+			disk.Intercept(only(memstore.Write, Group, memstore.Crawl(3*Timeout/4)))
+		}
+		var writers sync.WaitGroup
+		for i := range 16 {
+			writers.Go(func() { load(client, fmt.Sprint(i), 8*Timeout, time.Duration(i)*time.Millisecond) })
+		}
+		writers.Wait()
+		if after := c.terms(); after != before {
+			c.T.Errorf("terms went from %v to %v", before, after)
+		}
+	})
 }
