@@ -39,7 +39,7 @@ func TestServeRefusesTooLittleAddressSpace(t *testing.T) {
 	mustSucceed(t, unix.Prlimit(a.Pid(), unix.RLIMIT_AS, &unix.Rlimit{Cur: limit, Max: limit}, nil))
 	_, err = config.WriteString(text)
 	mustSucceed(t, errors.Join(err, config.Close()))
-	if result := a.Wait().Want(1, "RLIMIT_AS", "raise it to"); strings.Count(result.Stderr, "\n") != 1 {
+	if result := a.Wait().Want(1, "RLIMIT_AS", "lift it"); strings.Count(result.Stderr, "\n") != 1 {
 		t.Errorf("want one line, got %v", result)
 	}
 }

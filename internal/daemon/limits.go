@@ -24,7 +24,7 @@ const (
 	// leastOpenFiles leaves an empty store room to flush and compact.
 	leastOpenFiles = 32
 	// ampleOpenFiles is Pebble's cache of open tables, and some for all else.
-	ampleOpenFiles = 1024
+	ampleOpenFiles = 2048
 	// ampleFileBytes holds Pebble's largest files.
 	ampleFileBytes = 128 << 20
 )

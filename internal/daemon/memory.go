@@ -63,14 +63,13 @@ func (l limits) budget(b build) (budget, error) {
 			continue
 		}
 		warning = fmt.Sprintf("%s is %d MiB", bound.name, bound.limit>>20)
-		advice := fmt.Sprintf("raise it to %d MiB", (bound.taken+overhead+fullService+fullCache*bound.cacheCost)>>20)
 		switch {
 		case room >= least:
-			warning += ", so the service keeps less in memory: for full speed, " + advice
+			warning += ", so the service keeps less in memory: for full speed, " + bound.advice
 		case bound.fatal:
-			return budget{}, fmt.Errorf("%s, too little for a service: %s", warning, advice)
+			return budget{}, fmt.Errorf("%s, too little for a service: %s", warning, bound.advice)
 		default:
-			warning += ", so the service may be killed under load: " + advice
+			warning += ", so the service may be killed under load: " + bound.advice
 		}
 		service = max(min(service, room), least)
 		cache = max(min(cache, (room-service)/bound.cacheCost), 0)
@@ -80,7 +79,7 @@ func (l limits) budget(b build) (budget, error) {
 
 // bound is one limit on memory.
 type bound struct {
-	name         string
+	name, advice string
 	limit, taken int64
 	// cacheCost is how many times the cache counts. It maps its size for its index, and
 	// again for its records.
@@ -93,9 +92,11 @@ func (l limits) bounds(b build) []bound {
 	if b.cgo {
 		spare = reservedCgo
 	}
+	// No figure would hold, since Go reserves more when it may.
+	const lift = "lift it, and bound memory with a cgroup instead"
 	return []bound{
-		{name: "the limit on address space (RLIMIT_AS, ulimit -v)", limit: l.addressSpace, taken: l.mapped + spare, cacheCost: 2, fatal: true},
-		{name: "the limit on data (RLIMIT_DATA, ulimit -d)", limit: l.dataBytes, taken: l.data + spare/4, cacheCost: 2, fatal: true},
-		{name: "the cgroup's memory limit", limit: l.cgroup, cacheCost: 1},
+		{name: "the limit on address space (RLIMIT_AS, ulimit -v)", advice: lift, limit: l.addressSpace, taken: l.mapped + spare, cacheCost: 2, fatal: true},
+		{name: "the limit on data (RLIMIT_DATA, ulimit -d)", advice: lift, limit: l.dataBytes, taken: l.data + spare/4, cacheCost: 2, fatal: true},
+		{name: "the cgroup's memory limit", advice: "raise it to 512 MiB", limit: l.cgroup, cacheCost: 1},
 	}
 }
