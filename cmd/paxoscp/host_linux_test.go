@@ -35,13 +35,21 @@ func TestServeRefusesTooLittleAddressSpace(t *testing.T) {
 	mustSucceed(t, err)
 	mapped, err := strconv.ParseUint(regexp.MustCompile(`VmSize:\s*(\d+)`).FindStringSubmatch(readPage(t, fmt.Sprintf("/proc/%d/status", a.Pid())))[1], 10, 64)
 	mustSucceed(t, err)
-	limit := mapped<<10 + 200<<20
+	limit := mapped<<10 + 250<<20
 	mustSucceed(t, unix.Prlimit(a.Pid(), unix.RLIMIT_AS, &unix.Rlimit{Cur: limit, Max: limit}, nil))
 	_, err = config.WriteString(text)
 	mustSucceed(t, errors.Join(err, config.Close()))
 	if result := a.Wait().Want(1, "RLIMIT_AS", "lift it"); strings.Count(result.Stderr, "\n") != 1 {
 		t.Errorf("want one line, got %v", result)
 	}
+}
+
+func TestServeGoesWithoutACacheFileOnAFullDisk(t *testing.T) {
+	c := oneSite(t)
+	full := clitest.NewFullDisk(t).Dir
+	c.Serve("a", "--cache-dir", full).AwaitLog("no space left on device")
+	c.Run("put", "g", "k", "a=1").Want(0)
+	c.Run("get", "g", "k", "a").Want(0, "a=1")
 }
 
 func TestSiteOnAFrozenDiskSaysSoAndObeysSignals(t *testing.T) {

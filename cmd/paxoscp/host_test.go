@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -14,6 +15,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/internal/clitest"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -238,7 +241,20 @@ func TestServeNamesTheLimitThatEndsIt(t *testing.T) {
 	go func() { ended <- putValue(ctx, client, "k", make([]byte, 1<<20)) }()
 	result := a.Wait()
 	cancel()
-	if lines := strings.Split(strings.TrimSpace(result.Want(1).Stderr), "\n"); <-ended == nil || !strings.Contains(lines[len(lines)-1], "RLIMIT_FSIZE") {
-		t.Errorf("want no commit, and a last line that names the limit, got %v", result)
+	if <-ended == nil || !regexp.MustCompile(`(level=fatal|paxoscp:) .*RLIMIT_FSIZE`).MatchString(result.Want(1).Stderr) {
+		t.Errorf("want no commit, and a reason that names the limit, got %v", result)
+	}
+}
+
+func TestLoggersLeaveOutAFlood(t *testing.T) {
+	var text strings.Builder
+	out := newConsole(&text)
+	log := newLogger(cli.NewContext(&cli.App{ErrWriter: out}, flag.NewFlagSet("", flag.ContinueOnError), nil))
+	for i := range 1000 {
+		log.Errorf("table %d: no space left", i)
+	}
+	out.flush()
+	if strings.Count(text.String(), "\n") > 100 || !strings.Contains(text.String(), "repeated lines; the last: table 999") {
+		t.Errorf("got %.2000s", text.String())
 	}
 }

@@ -9,32 +9,31 @@ import (
 	"testing"
 )
 
-// NeedRoot skips a test that runs as another user, or fails it in CI.
-func NeedRoot(t testing.TB, why string) {
-	t.Helper()
-	switch {
-	case os.Geteuid() == 0:
-	case os.Getenv("CI") == "true":
-		t.Fatal("CI must run as root, " + why)
-	default:
-		t.Skip("needs root, " + why)
-	}
-}
-
-// Disk is an ext4 file system in a file, mounted until the test ends.
+// Disk is a file system that is mounted until the test ends. That needs root. Without it
+// the test is skipped, or fails in CI.
 type Disk struct {
 	Dir string
 
 	t testing.TB
 }
 
-// NewDisk mounts an empty disk of 1 GiB. It needs root.
+// NewDisk mounts an empty ext4 of 1 GiB.
 func NewDisk(t testing.TB) *Disk {
 	t.Helper()
-	NeedRoot(t, "to mount a disk")
+	return mountDisk(t, "truncate -s 1G image; mkfs.ext4 -q image; mount -o loop image disk")
+}
+
+// NewFullDisk mounts a disk that has no room for a file.
+func NewFullDisk(t testing.TB) *Disk {
+	t.Helper()
+	return mountDisk(t, "mount -t tmpfs -o size=4k,nr_inodes=1 tmpfs disk")
+}
+
+func mountDisk(t testing.TB, script string) *Disk {
+	t.Helper()
 	home := t.TempDir()
 	d := &Disk{Dir: filepath.Join(home, "disk"), t: t}
-	mount := exec.Command("sh", "-ec", "truncate -s 1G image; mkfs.ext4 -q image; mkdir disk; mount -o loop image disk")
+	mount := exec.Command("sh", "-ec", "mkdir disk; "+script)
 	mount.Dir = home
 	if out, err := mount.CombinedOutput(); err != nil && os.Getenv("CI") == "true" {
 		t.Fatalf("mounting a disk: %v\n%s", err, out)
