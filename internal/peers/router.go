@@ -23,6 +23,7 @@ type Router struct {
 	health  *Health
 	greeter *greeter
 	route   atomic.Pointer[route]
+	misses  misses
 
 	mu      sync.Mutex // taken before the health's
 	members txlog.Membership
@@ -79,15 +80,24 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		}
 		return r.health.failIfSilent(to, patience) || r.health.failed(to)
 	}
-	rest := startHedge(ctx, patience, stalled, func(ctx context.Context) Result {
+	at, every, asked := replica{to.Site, req.Group}, patience, []Service{to}
+	if req.Read != nil && r.misses.tooMany(at) {
+		// The site's other services share its store.
+		every, asked = headStart, r.peers.allServices(to.Site)
+		stalled = func() bool { return true }
+	}
+	rest := startHedge(ctx, every, stalled, func(ctx context.Context) Result {
 		mark.Failover.Hit()
-		return r.try(ctx, Service{}, req, append(slices.Clip(tried), to))
+		return r.try(ctx, Service{}, req, slices.Concat(tried, asked))
 	})
 	defer rest.stop()
 
 	reply, err := r.call(rest.ctx, to, withLost(req, route.lost))
 	switch {
 	case err == nil:
+		if req.Read != nil {
+			r.misses.forget(at)
+		}
 		if time.Since(start) >= patience {
 			r.health.answeredLate(to)
 		}
@@ -97,6 +107,9 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		return Result{From: to, Reply: reply}
 	case rest.ctx.Err() != nil:
 		r.health.doubt(to.Site)
+		if req.Read != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && wire.CodeOf(err) != wire.Overloaded {
+			r.misses.add(at)
+		}
 		err = fmt.Errorf("no answer from site %s at %s", to.Site, cmp.Or(to.Addr, "this process"))
 	case wire.CodeOf(err) != wire.Unavailable, errors.Is(err, transport.ErrClosed):
 		return Result{From: to, Err: err}
