@@ -148,7 +148,12 @@ func causeAt(site string, err error) string {
 // readTips also shows whether the service's store answers, which a greeting does not.
 func (a *Admin) readTips(ctx context.Context, service *ServiceStatus) {
 	tips := map[txlog.Group]wire.GroupTip{}
-	call := func(req *wire.Request) (*wire.Reply, error) { return a.peers.Call(ctx, service.Service, req) }
+	call := func(req *wire.Request) (*wire.Reply, error) {
+		// A service that is stuck in its store still says that it is working.
+		ctx, cancel := context.WithTimeout(ctx, 2*a.peers.Timeout())
+		defer cancel()
+		return a.peers.Call(ctx, service.Service, req)
+	}
 	for tip, err := range pageGroups(wire.Groups{}, call) {
 		if err != nil {
 			service.Votes, service.Problem = false, cmp.Or(service.Problem, causeAt(service.Site, err))

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/memstore"
 	"github.com/paxoscp/paxoscp/internal/simnet"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -258,6 +259,26 @@ func TestLeaderStaysWhereAllStoresAreSlow(t *testing.T) {
 		writers.Wait()
 		if after := c.terms(); after != before {
 			c.T.Errorf("terms went from %v to %v", before, after)
+		}
+	})
+}
+
+func TestStatusNamesASiteWhoseStoreNeverReturns(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		thawed := make(chan struct{})
+		defer close(thawed)
+		c.Disks["a"].Intercept(func(memstore.Op) error {
+			<-thawed
+			return nil
+		})
+		c.place("admin", "b")
+		operator, err := admin.Open(c.on("admin"), c.Config, "b", nil)
+		c.Must(err)
+		defer operator.Close()
+		status, err := operator.Status(c.Context())
+		c.Must(err)
+		if a := status.Services[0]; a.Votes || a.Problem == "" || status.Voting() != 2 {
+			c.T.Errorf("%d sites vote, and a has the problem %q", status.Voting(), a.Problem)
 		}
 	})
 }
