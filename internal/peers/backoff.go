@@ -21,6 +21,10 @@ func (b *Backoff) Wait(ctx context.Context) error {
 
 // Sleep pauses, or returns the context's error once that ends.
 func Sleep(ctx context.Context, d time.Duration) error {
+	// In virtual time, timers that are due at once can crash the race detector.
+	if d <= 0 {
+		return ctx.Err()
+	}
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {

@@ -49,9 +49,9 @@ func (r *rig) hammer() {
 	for range 20 {
 		callers.Go(func() {
 			for range 100 {
-				next := time.After(timeout / 10)
+				next := time.Now().Add(timeout / 10)
 				_ = r.doWithin(timeout / 10) // Most are meant to fail.
-				<-next
+				time.Sleep(time.Until(next))
 			}
 		})
 	}
