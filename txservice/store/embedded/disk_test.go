@@ -119,6 +119,23 @@ func TestFailedOpenLeavesNoTablesBehind(t *testing.T) {
 	}
 }
 
+// A compaction may need far more room than recovery does, and can wait for it.
+func TestOpenNeedsNoRoomForACompaction(t *testing.T) {
+	l := live(t, "cfcfcfs")
+	disk, err := l.files.disk()
+	must(t, err)
+	var failures atomic.Int32
+	opts := smallOptions(failing(disk, syscall.ENOSPC, func(op errorfs.Op) bool {
+		return isTable(op) && takesSpace(op) && failures.Add(1) > 0
+	}))
+	opts.L0CompactionThreshold = 1
+	s, err := open(testDir, opts)
+	must(t, err)
+	eventually(t, "a compaction", func() bool { return failures.Load() > 0 })
+	must(t, readBack(t.Context(), s, l.voted))
+	must(t, s.Close())
+}
+
 func TestFlushWaitsForSpace(t *testing.T) {
 	t.Parallel()
 	var full atomic.Bool
@@ -326,4 +343,35 @@ func TestPowerCutAtEveryWrite(t *testing.T) {
 		}
 	}
 	t.Logf("%d power cuts", len(cuts))
+}
+
+// Pebble takes a failed read during an excision for the end of the table, and
+// would drop the entries that should stay.
+func TestReadErrorDuringAnExcisionLosesNothing(t *testing.T) {
+	l := live(t, "ccrs")
+	for _, inFlush := range []bool{false, true} {
+		for failAt, reached := int32(1), true; reached; failAt++ {
+			disk, err := l.files.disk()
+			must(t, err)
+			var armed atomic.Bool
+			var count atomic.Int32
+			s, _ := openLogged(t, failing(disk, syscall.EIO, func(op errorfs.Op) bool {
+				return armed.Load() && isTable(op) && op.Kind == errorfs.OpFileReadAt && count.Add(1) == failAt
+			}))
+			if inFlush {
+				must(t, s.Append(t.Context(), "g", 1, [][]byte{[]byte(textAt(1))}))
+			}
+			armed.Store(true)
+			_ = s.excise(t.Context(), appendEntry(nil, "g", 0), pastEntry("g", 1)) // it may meet the error
+			must(t, s.db.Flush())
+			_ = s.Close()
+			reached = count.Load() >= failAt
+
+			s = openSmall(t, disk, testDir)
+			if entries, err := s.Entries(t.Context(), "g", 2, l.voted, 1<<20); err != nil || len(entries) != int(l.voted-1) {
+				t.Errorf("in a flush: %t, read %d: %d entries are left, %v", inFlush, failAt, len(entries), err)
+			}
+			must(t, s.Close())
+		}
+	}
 }

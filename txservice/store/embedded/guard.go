@@ -134,16 +134,6 @@ func (g *guardFS) Stat(path string) (vfs.FileInfo, error) {
 	return info, g.noted(err)
 }
 
-// GetDiskUsage hides the cause of a failure, which Pebble would report as that
-// of a background job.
-func (g *guardFS) GetDiskUsage(path string) (vfs.DiskUsage, error) {
-	usage, err := g.FS.GetDiskUsage(path)
-	if err != nil {
-		return usage, vfs.ErrUnsupported
-	}
-	return usage, nil
-}
-
 func (g *guardFS) OpenDir(dir string) (vfs.File, error) {
 	file, err := g.FS.OpenDir(dir)
 	if err != nil {
@@ -223,8 +213,12 @@ func (f *guardedFile) Read(p []byte) (int, error) {
 
 func (f *guardedFile) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := f.File.ReadAt(p, offset)
-	if f.kind == tableFile && n < len(p) && (err == nil || errors.Is(err, io.EOF)) {
+	switch {
+	case f.kind != tableFile || n == len(p):
+	case err == nil || errors.Is(err, io.EOF):
 		return n, fmt.Errorf("%w: the file ends before byte %d", pebble.ErrCorruption, offset+int64(len(p)))
+	default:
+		f.guard.health.blockUnreadable(err)
 	}
 	return n, f.guard.noted(err)
 }

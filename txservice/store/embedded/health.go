@@ -29,9 +29,9 @@ const (
 
 // health decides what becomes of a store whose disk fails it.
 //
-// A store can stop, once and for good: because it is damaged, or because a write
-// failed while it opened or closed. Every call then returns the cause, and
-// [guardFS] lets nothing more reach the disk.
+// A store can stop, once and for good: because it is damaged, or because the disk
+// failed at a point where Pebble cannot take it. Every call then returns the
+// cause, and [guardFS] lets nothing more reach the disk.
 type health struct {
 	disk vfs.FS // not guarded
 	dir  string
@@ -43,6 +43,8 @@ type health struct {
 
 	running  atomic.Bool // from the end of Open to the start of Close
 	exitOnce sync.Once
+	// excisions counts the calls and flushes that are cutting tables.
+	excisions atomic.Int32
 	// life ends when the store stops, or starts to close.
 	life    context.Context
 	endLife context.CancelFunc
@@ -51,7 +53,8 @@ type health struct {
 	pause    time.Duration
 	retryAt  time.Time
 	warnedAt time.Time
-	readErr  error
+	readErr  error // the last one of the disk
+	flushErr error // that of the last flush
 }
 
 func newHealth(disk vfs.FS, dir string, log logrus.FieldLogger) *health {
@@ -114,17 +117,36 @@ func (h *health) writeFailed(kind fileKind, err error) error {
 	case errors.Is(err, fs.ErrNotExist):
 		h.stop(damagef("its directory was removed: %v", err))
 		return nil
+	case kind == tableFile:
+		// Pebble gives up the flush or compaction, and jobFailed hears of it.
 	case !h.running.Load():
-		// Pebble would try again for ever, and Open or Close never return.
 		h.stop(withFix(err))
 		return nil
-	case kind != tableFile:
+	default:
 		// Pebble cannot go on without its log or its manifest, and would panic.
-		h.exitOnce.Do(func() {
-			h.log.Fatalf("store %q cannot write, and has kept all that it acknowledged: %v, then start the service again", h.dir, withFix(err))
-		})
+		h.exit(err)
 	}
 	return err
+}
+
+// exit ends the process with one line.
+func (h *health) exit(err error) {
+	h.exitOnce.Do(func() {
+		h.log.Fatalf("store %q cannot go on, and has kept all that it acknowledged: %v, then start the service again", h.dir, withFix(err))
+	})
+}
+
+// blockUnreadable takes the error of a read of a table. If that read was an
+// excision's, Pebble takes it for the end of the table and drops the rest, so
+// the result must not reach the disk.
+func (h *health) blockUnreadable(err error) {
+	if h.excisions.Load() == 0 {
+		return
+	}
+	h.stop(withFix(err))
+	if h.running.Load() && !errors.Is(h.err(), store.ErrDamaged) {
+		h.exit(err)
+	}
 }
 
 // readFailed notes an error of the disk, as opposed to one in what it holds.
@@ -170,14 +192,36 @@ func (h *health) corruptTable(path string, cause error) {
 // background jobs, which Pebble starts again as soon as this returns.
 func (h *health) jobFailed(err error) {
 	h.check(err)
-	if !h.running.Load() {
-		h.stop(withFix(err))
+	if !h.running.Load() && h.failedAFlush(err) {
+		h.stop(withFix(err)) // Open or Close may be waiting for it
 	}
 	h.warn("cannot flush or compact, and keeps trying", err)
 	h.lengthenPause()
 	// Pebble may hold its main lock here, so the long pause is left to
 	// awaitRetry. This one is for jobs that fail before they write.
 	time.Sleep(minPause)
+}
+
+func (h *health) flushBegan(info pebble.FlushInfo) {
+	if info.Ingest { // the store ingests nothing but excisions
+		h.excisions.Add(1)
+	}
+}
+
+// flushEnded comes before jobFailed, which is not told what kind of job it was.
+func (h *health) flushEnded(info pebble.FlushInfo) {
+	if info.Ingest {
+		h.excisions.Add(-1)
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.flushErr = info.Err
+}
+
+func (h *health) failedAFlush(err error) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return errors.Is(err, h.flushErr)
 }
 
 func (h *health) lengthenPause() {

@@ -67,8 +67,7 @@ func (s *Store) Trim(ctx context.Context, group store.Group, through store.Posit
 			return err
 		}
 		if size >= exciseBytes {
-			defer s.readers.expire()
-			return s.db.Excise(ctx, pebble.KeyRange{Start: start, End: end})
+			return s.excise(ctx, start, end)
 		}
 		return s.commit(pebble.NoSync, func(b *pebble.Batch) error {
 			// Starting at the first entry left keeps range deletions from piling
@@ -82,6 +81,13 @@ func (s *Store) Trim(ctx context.Context, group store.Group, through store.Posit
 			})
 		})
 	})
+}
+
+func (s *Store) excise(ctx context.Context, start, end []byte) error {
+	s.health.excisions.Add(1)
+	defer s.health.excisions.Add(-1)
+	defer s.readers.expire()
+	return s.db.Excise(ctx, pebble.KeyRange{Start: start, End: end})
 }
 
 func pastEntry(group store.Group, at store.Position) []byte {

@@ -99,7 +99,11 @@ func auditDirectory(disk vfs.FS, dir string) (testimony, error) {
 
 func listener(h *health, w *witness, counts *churn) *pebble.EventListener {
 	return &pebble.EventListener{
-		FlushBegin:      func(pebble.FlushInfo) { counts.unflushed.Store(0) },
+		FlushBegin: func(info pebble.FlushInfo) {
+			counts.unflushed.Store(0)
+			h.flushBegan(info)
+		},
+		FlushEnd:        h.flushEnded,
 		BackgroundError: h.jobFailed,
 		DataCorruption:  func(info pebble.DataCorruptionInfo) { h.corruptTable(info.Path, info.Details) },
 		ManifestCreated: func(info pebble.ManifestCreateInfo) {

@@ -2,8 +2,11 @@ package embedded
 
 import "github.com/cockroachdb/pebble/v2/vfs"
 
-// walStep is how much of the disk a write-ahead log reserves at a time.
-const walStep = 4 << 20
+// A write-ahead log reserves the disk in steps that double within these bounds.
+const (
+	minWALStep = 256 << 10
+	maxWALStep = 4 << 20
+)
 
 // walFS lets a write-ahead log take its space as it grows. Pebble would reserve
 // 44 MiB for each at its first write, however little follows.
@@ -36,8 +39,10 @@ func (f *growingWAL) Preallocate(_, _ int64) error { return nil }
 
 func (f *growingWAL) Write(p []byte) (int, error) {
 	f.written += int64(len(p))
-	for ; f.reserved < f.written; f.reserved += walStep {
-		_ = f.File.Preallocate(f.reserved, walStep) // it only makes fsyncs cheaper
+	for f.reserved < f.written {
+		step := min(max(f.reserved, minWALStep), maxWALStep)
+		_ = f.File.Preallocate(f.reserved, step) // it only makes fsyncs cheaper
+		f.reserved += step
 	}
 	return f.File.Write(p)
 }

@@ -186,3 +186,24 @@ func TestChecksAmidFlushesAndCompactions(t *testing.T) {
 	}
 	must(t, readBack(t.Context(), s, commits))
 }
+
+// The flush of an excision reads the table that it cuts, and Pebble's Open would
+// retry it for ever.
+func TestDamageThatRecoveryMeets(t *testing.T) {
+	t.Parallel()
+	s, dir := runningStore(t)
+	tables, err := filepath.Glob(filepath.Join(dir, "*.sst"))
+	must(t, err)
+	must(t, s.Append(t.Context(), "g", 1, [][]byte{[]byte(textAt(1))})) // so that the excision waits in the log
+	must(t, flipFile(tables[1]))
+	must(t, s.excise(t.Context(), appendEntry(nil, "g", 0), pastEntry("g", 1)))
+	<-s.health.stopped
+	must(t, s.Close())
+	must(t, os.Remove(filepath.Join(dir, damagedFile)))
+	info, err := os.Stat(tables[1])
+	must(t, err)
+	must(t, os.WriteFile(tables[1], make([]byte, info.Size()), 0o600))
+	if _, err := Open(dir, quiet()); !isDamage(err, dir) {
+		t.Fatal(err)
+	}
+}
