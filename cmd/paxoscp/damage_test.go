@@ -39,7 +39,7 @@ func TestSiteWithADamagedPebbleStoreStepsAside(t *testing.T) {
 		released      bool
 	}{
 		{"flipped manifest", "MANIFEST-*", flip, false},
-		{"halved manifest of release 1", "MANIFEST-*", halve, true},
+		{"halved manifest without a witness", "MANIFEST-*", halve, true},
 		{"halved log", "*.log", halve, false},
 	} {
 		t.Run(damage.name, func(t *testing.T) {

@@ -207,7 +207,7 @@ func TestDamageToEachFile(t *testing.T) {
 	}
 }
 
-// Release 1 keeps no witness. Only that shows a log's lost end, but the files
+// The first release keeps no witness. Only that shows a log's lost end, but the files
 // themselves show all other damage.
 func TestDamageWithoutAWitness(t *testing.T) {
 	for _, script := range scripts {
@@ -226,7 +226,7 @@ func TestDamageWithoutAWitness(t *testing.T) {
 	}
 }
 
-// A witness from before a run of release 1 is still true, and the next one
+// A witness from before a run of the first release is still true, and the next one
 // covers what that run wrote.
 func TestStaleWitness(t *testing.T) {
 	l := live(t, "cfcrcfcrcs")

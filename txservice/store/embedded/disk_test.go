@@ -332,7 +332,7 @@ func TestPowerCutAtEveryWrite(t *testing.T) {
 	}
 	for i, c := range cuts {
 		if i%2 == 1 {
-			_ = c.disk.Remove(c.disk.PathJoin(testDir, witnessFile)) // as after release 1; it may not be there yet
+			_ = c.disk.Remove(c.disk.PathJoin(testDir, witnessFile)) // as after the first release; it may not be there yet
 		}
 		s, err := open(testDir, smallOptions(c.disk))
 		if err == nil {

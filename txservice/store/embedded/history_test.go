@@ -1,10 +1,10 @@
 package embedded
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"strings"
 	"testing"
@@ -44,7 +44,7 @@ func (files image) disk() (*vfs.MemFS, error) {
 		if createErr != nil {
 			return nil, createErr
 		}
-		_, writeErr := io.WriteString(file, string(data))
+		_, writeErr := file.Write(bytes.Clone(data)) // Write may change its argument
 		err = errors.Join(err, writeErr, file.Close())
 	}
 	return disk, err
