@@ -90,12 +90,12 @@ func TestPacerFindsASizeThatFits(t *testing.T) {
 
 func TestQueueLetsNoJobHoldUpTheOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q, start := queue{tasks: &tasks{}}, time.Now()
+		q, start := queue{tasks: &tasks{}, turn: time.Second}, time.Now()
 		const long, steps = 2 * queueWorkers, 100
-		for range long {
+		for i := range long {
 			left := steps
 			q.add(func() bool {
-				time.Sleep(time.Second)
+				time.Sleep([]time.Duration{900 * time.Millisecond, 30 * time.Second}[i/queueWorkers])
 				left--
 				return left > 0
 			})
@@ -107,7 +107,7 @@ func TestQueueLetsNoJobHoldUpTheOthers(t *testing.T) {
 		})
 		time.Sleep(time.Hour)
 		q.tasks.wait()
-		if waited != 2*time.Second || q.workers != 0 {
+		if waited != 1900*time.Millisecond || q.workers != 0 {
 			t.Errorf("the last job waited %v, and %d workers are left", waited, q.workers)
 		}
 	})

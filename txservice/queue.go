@@ -1,6 +1,9 @@
 package txservice
 
-import "sync"
+import (
+	"sync"
+	"time"
+)
 
 // queueWorkers is how many jobs of one kind run at once.
 const queueWorkers = 16
@@ -10,15 +13,19 @@ const queueWorkers = 16
 type job func() (more bool)
 
 // queue runs the groups' jobs of one kind, oldest first. Work that has more to
-// do goes to the back, so that no group, however slow, holds up the others for
-// longer than a step. A group has at most one job in it.
+// do goes to the back, and a step that outlasts its turn goes on beside the queue.
+// So no group, however slow, holds up the others for longer than a turn. A group
+// has at most one job in it.
 type queue struct {
 	tasks *tasks
+	turn  time.Duration
 
 	mu      sync.Mutex
 	waiting []job
 	workers int
 }
+
+func (q *queue) init(t *tasks, turn time.Duration) { q.tasks, q.turn = t, turn }
 
 func (q *queue) add(j job) {
 	q.mu.Lock()
@@ -32,8 +39,14 @@ func (q *queue) add(j job) {
 
 func (q *queue) work() {
 	for j := q.next(); j != nil; j = q.next() {
-		if j() {
+		relief := time.AfterFunc(q.turn, func() { q.tasks.spawn(q.work) })
+		more := j()
+		relieved := !relief.Stop()
+		if more {
 			q.add(j)
+		}
+		if relieved {
+			return
 		}
 	}
 }

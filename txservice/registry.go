@@ -39,7 +39,8 @@ type expectation struct {
 }
 
 func (r *registry) init(s *Service) {
-	r.svc, r.ready, r.openers.tasks = s, make(chan struct{}), &s.tasks
+	r.svc, r.ready = s, make(chan struct{})
+	r.openers.init(&s.tasks, s.timeout)
 	r.expected = map[txlog.Group]*expectation{}
 	r.open, r.opening = map[txlog.Group]*group{}, map[txlog.Group]*outcome{}
 }

@@ -66,8 +66,8 @@ type Service struct {
 	stop  context.CancelCauseFunc
 	tasks tasks
 	// quick bounds a store call or a request, and patient one that may have to
-	// outlast a peer's timeout.
-	quick, patient deadlines
+	// outlast a peer's timeout. lengthy bounds a deletion that nobody waits for.
+	quick, patient, lengthy deadlines
 	// opened is closed once peers is set.
 	opened          chan struct{}
 	closer, halting sync.Once
@@ -135,8 +135,10 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	}
 	s.quick.init(s.life, s.timeout)
 	s.patient.init(s.life, 2*s.timeout)
+	s.lengthy.init(s.life, 30*s.timeout)
 	s.pageTurns, s.snapshotTurns = make(turns, maxPulls), make(turns, maxPulls)
-	s.collector.horizons.tasks, s.collector.sweeps.tasks = &s.tasks, &s.tasks
+	s.collector.horizons.init(&s.tasks, s.patient.limit)
+	s.collector.sweeps.init(&s.tasks, s.patient.limit)
 	s.groups.init(s)
 	s.gossip.init(s)
 	s.peers, err = peers.Open(ctx, peers.Options{

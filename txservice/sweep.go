@@ -102,7 +102,7 @@ func (g *group) beginSweep(run *sweep) error {
 		return err
 	}
 	if w.trimmed < b.Collected {
-		if err := s.store.Trim(s.patient.context(), store.Group(g.name), store.Position(b.Collected)); err != nil {
+		if err := s.store.Trim(s.lengthy.context(), store.Group(g.name), store.Position(b.Collected)); err != nil {
 			return fmt.Errorf("store: %w", err)
 		}
 		mark.Collection.Hit()
@@ -123,8 +123,8 @@ func (g *group) continueSweep(run *sweep) error {
 	s, w := g.svc, &g.sweeper
 	target, rows := w.target, w.pace.size(sweepRows)
 	var step store.Sweep
-	err := w.pace.try(rows, s.patient.limit, func() (err error) {
-		step, err = s.store.Collect(s.patient.context(), store.Group(g.name), target.window(target.Collected), w.next, rows)
+	err := w.pace.try(rows, s.lengthy.limit, func() (err error) {
+		step, err = s.store.Collect(s.lengthy.context(), store.Group(g.name), target.window(target.Collected), w.next, rows)
 		return err
 	})
 	if err != nil {
