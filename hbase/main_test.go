@@ -1,0 +1,9 @@
+package hbase
+
+import (
+	"testing"
+
+	"github.com/paxoscp/paxoscp/internal/clitest"
+)
+
+func TestMain(m *testing.M) { clitest.Main(m) }
