@@ -113,8 +113,11 @@ func (g *guard) CheckAndPut(ctx context.Context, table rpc.TableName, test rpc.C
 // stamped makes a write, which must be safe to repeat, and has the stamps follow it.
 func (g *guard) stamped(ctx context.Context, write func() error) error {
 	began := time.Now()
-	advance := g.stream.begin()
+	overdue, advance := g.stream.begin()
 	defer g.stream.finish()
+	if err := g.await(ctx, overdue); err != nil {
+		return err
+	}
 	if err := write(); err != nil || advance == nil {
 		return err
 	}

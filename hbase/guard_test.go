@@ -3,6 +3,7 @@ package hbase
 import (
 	"bytes"
 	"context"
+	"errors"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -16,6 +17,7 @@ import (
 type distantStamps struct {
 	client
 	roundTrip time.Duration
+	readOnly  bool // stamps cannot be written
 
 	mu     sync.Mutex
 	stamps map[rpc.TableName][]byte
@@ -35,6 +37,9 @@ func (d *distantStamps) CheckAndPut(_ context.Context, table rpc.TableName, test
 	defer d.mu.Unlock()
 	if test.Qualifier != stampQualifier || !bytes.Equal(test.Value, d.stamps[table]) {
 		return false, nil
+	}
+	if d.readOnly {
+		return false, errors.New("read-only")
 	}
 	d.stamps[table] = cells[0].Value
 	d.writes++
@@ -88,4 +93,23 @@ func TestStampsAddNoRoundTripToAStream(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestWritesDoNotRunFarAheadOfTheStamps(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		hbase := &distantStamps{roundTrip: time.Millisecond, stamps: map[rpc.TableName][]byte{}}
+		g, err := newGuard(t.Context(), namespace{client: hbase})
+		must(t, err)
+		defer time.Sleep(time.Minute) // for the advances that are under way
+		defer g.close()
+		write := func() error { _, err := g.CheckAndPut(t.Context(), rpc.TableName{}, rpc.Condition{}, nil); return err }
+		must(t, write())
+		hbase.mu.Lock()
+		hbase.readOnly = true
+		hbase.mu.Unlock()
+		for start := time.Now(); err == nil && time.Since(start) <= maxStampLag; {
+			err = write()
+		}
+		mentions(t, err, "read-only")
+	})
 }

@@ -26,9 +26,9 @@ type stream struct {
 	last   *time.Timer // fires when writes have stopped
 }
 
-// begin notes the start of a write. It returns the advance, if any, that must
-// succeed before the write is acknowledged.
-func (s *stream) begin() *run {
+// begin notes the start of a write. It returns the advances that must succeed
+// before the write is sent and before it is acknowledged, which are mostly nil.
+func (s *stream) begin() (before, beside *run) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := time.Now()
@@ -36,9 +36,11 @@ func (s *stream) begin() *run {
 		s.began = now
 	}
 	s.active = now
-	needed := s.advances.request(now.Add(-min(now.Sub(s.began), maxStampLag)))
+	if beside = s.advances.request(s.began); beside == nil {
+		before = s.advances.request(now.Add(-maxStampLag))
+	}
 	s.advances.request(now.Add(-stampInterval))
-	return needed
+	return before, beside
 }
 
 // finish notes the end of a write.
