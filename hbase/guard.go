@@ -139,6 +139,9 @@ func (g *guard) vouch(ctx context.Context, err error) error {
 	if err == nil {
 		err = g.await(ctx, g.checks.request(time.Now().Add(-minOffline)))
 	}
+	if rpc.LacksFamily(err) {
+		g.stopIfDamaged(g.checkPresent(ctx))
+	}
 	return g.explain(err)
 }
 
@@ -173,9 +176,6 @@ func (g *guard) watched(job func(context.Context) error) func() error {
 		})
 		defer slow.Stop()
 		err := job(ctx)
-		if rpc.LacksFamily(err) {
-			g.stopIfDamaged(g.checkPresent(ctx))
-		}
 		g.stopIfDamaged(err)
 		return err
 	}

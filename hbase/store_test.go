@@ -104,7 +104,12 @@ func TestUnsafeTablesAreRefused(t *testing.T) {
 		refused(namespace, table, c.setting, c.unsafe, "alter")
 		java.Alter(table, c.family, c.setting, c.safe)
 	}
-	must(t, mustOpen(t, java.URL(namespace), nil).Close())
+	s := mustOpen(t, java.URL(namespace), nil)
+	java.DropFamily(namespace+":records", "s")
+	_, err := s.LoadSlot(t.Context(), "key", 0)
+	wantDamage(t, err, namespace+":records has lost its family s")
+	_, err = Open(t.Context(), java.URL(namespace), nil)
+	wantDamage(t, err, namespace+":records has lost its family s")
 
 	other := hbasetest.Namespace()
 	java.CreateTable(other+":records", []string{"h", "s"})

@@ -65,6 +65,9 @@ public final class Tool {
         admin.modifyColumnFamily(TableName.valueOf(args[0]),
             ColumnFamilyDescriptorBuilder.newBuilder(family).setValue(args[2], args[3]).build());
         return;
+      case "dropfamily":
+        admin.deleteColumnFamily(TableName.valueOf(args[0]), args[1]);
+        return;
       case "put":
         put(TableName.valueOf(args[0]), args);
         return;

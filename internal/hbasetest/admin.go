@@ -107,6 +107,9 @@ func (a *Admin) Alter(table, family, setting, value string) {
 	a.do("alter", table, family, setting, value)
 }
 
+// DropFamily deletes one of a table's families.
+func (a *Admin) DropFamily(table, family string) { a.do("dropfamily", table, family) }
+
 // Put writes cells.
 func (a *Admin) Put(table string, cells ...Cell) {
 	args := []string{table}
