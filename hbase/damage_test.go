@@ -155,8 +155,11 @@ func TestEveryDamageToATableIsRefused(t *testing.T) {
 	for table := range tableCount {
 		for _, activity := range []activity{stopped, idle, busy} {
 			n := namespace{name: hbasetest.Namespace()}
-			victims = append(victims, &victim{url: java.URL(n.name), table: table, name: n.table(table), activity: activity})
-			names = append(names, n.table(table).String())
+			v := &victim{url: java.URL(n.name), table: table, name: n.table(table), activity: activity}
+			// One at a time, since a crowd of new tables can starve a small master.
+			v.released = unguarded(mustOpen(t, v.url, nil))
+			victims = append(victims, v)
+			names = append(names, v.name.String())
 		}
 	}
 	forAll := func(do func(*victim) error) {
@@ -167,14 +170,6 @@ func TestEveryDamageToATableIsRefused(t *testing.T) {
 		}
 		must(t, group.Wait())
 	}
-	forAll(func(v *victim) error {
-		s, err := Open(ctx, v.url, nil)
-		if err == nil {
-			t.Cleanup(func() { s.Close() })
-			v.released = unguarded(s)
-		}
-		return err
-	})
 
 	for _, damage := range []struct {
 		change hbasetest.TableChange
