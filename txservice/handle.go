@@ -49,15 +49,24 @@ func (s *Service) deadlineFor(req *wire.Request) context.Context {
 func (s *Service) serve(ctx context.Context, from string, req *wire.Request) *wire.Reply {
 	reply := new(wire.Reply)
 	if err := s.dispatch(ctx, from, req, reply); err != nil {
-		if s.life.Err() != nil {
-			err = context.Cause(s.life)
-		} else if errors.Is(err, context.DeadlineExceeded) {
-			err = fmt.Errorf("no answer in time from its store or from a majority of sites (%w)", err)
-		}
+		err = s.explain(err)
 		*reply = wire.Reply{Error: &wire.Error{Code: wire.CodeOf(err), Message: err.Error()}}
 	}
 	reply.Epoch = s.members().Epoch
 	return reply
+}
+
+// explain gives the cause of a request that failed only because its context ended.
+func (s *Service) explain(err error) error {
+	switch trouble := s.health.Trouble(); {
+	case s.life.Err() != nil:
+		return context.Cause(s.life)
+	case !errors.Is(err, context.DeadlineExceeded):
+		return err
+	case trouble != nil:
+		return fmt.Errorf("no answer in time: %w", trouble.Cause)
+	}
+	return fmt.Errorf("no answer in time from its store or from a majority of sites (%w)", err)
 }
 
 func (s *Service) dispatch(ctx context.Context, from string, req *wire.Request, reply *wire.Reply) error {
