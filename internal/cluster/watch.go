@@ -95,13 +95,19 @@ func (w Watcher) poll(ctx context.Context) (reading, bool) {
 		read <- reading{config, err}
 	})
 	defer start.Stop()
-	late := time.After(w.Every + readPatience)
-	for {
+	// A process that is stopped misses ticks, and so does not blame the disk for that time.
+	const tick = time.Second
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for left := w.Every + readPatience; ; {
 		select {
 		case r := <-read:
 			return r, true
-		case <-late:
-			w.Failed(fmt.Errorf("reading %q or its key file has hung for %v; check their disk", w.Path, readPatience))
+		case <-ticker.C:
+			if left -= tick; left <= 0 {
+				ticker.Stop()
+				w.Failed(fmt.Errorf("reading %q or its key file has hung for %v; check their disk", w.Path, readPatience))
+			}
 		case <-w.Again:
 			return reading{}, false
 		case <-ctx.Done():
