@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	errStoreReplaced = damagef("it was emptied or replaced while the service ran")
+	errStoreReplaced = fmt.Errorf("the store was emptied or replaced while the service ran, so %w", store.ErrDamaged)
 	// errSuspect ends a request that has no time for a second look.
 	errSuspect = errors.New("the store seems to have lost something")
 )

@@ -66,12 +66,10 @@ func (t *site) keep() {
 		}
 		return age(id, heard, voted)
 	}
-	// A shared store is read even so, in case it was emptied.
-	if trial := *before; change(&trial) || t.svc.shared {
-		if err := t.update(t.svc.quick.context(), change); err != nil {
-			t.voted.CompareAndSwap(false, voted)
-			return
-		}
+	// The store is read even if nothing changes, so that an idle site hears of damage.
+	if err := t.update(t.svc.quick.context(), change); err != nil {
+		t.voted.CompareAndSwap(false, voted)
+		return
 	}
 	id := t.current.Load()
 	if id.Voter != before.Voter {

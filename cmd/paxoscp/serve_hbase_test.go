@@ -139,5 +139,5 @@ func TestServeExitsIfItsStoreIsReplaced(t *testing.T) {
 		mustSucceed(t, err)
 		return swapped
 	})
-	service.Wait().Want(1, "emptied or replaced while the service ran")
+	service.Wait().Want(1, "paxoscp: the store was emptied or replaced")
 }
