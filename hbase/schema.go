@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,6 +21,11 @@ const (
 
 	// unlimited is HBase's "all" for VERSIONS and "forever" for TTL.
 	unlimited = "2147483647"
+
+	// The master and hbase:meta disagree for a moment while a table is created or
+	// dropped. They are asked again after each pause, until the patience runs out.
+	describePause    = 250 * time.Millisecond
+	describePatience = 30 * time.Second
 )
 
 func newSchema(families map[string]rpc.Attributes) rpc.Schema {
@@ -127,7 +133,7 @@ func (n namespace) checkUnused(ctx context.Context, t table) error {
 	return nil
 }
 
-// checkPresent returns the damage if the master says that a table or a family is gone.
+// checkPresent returns the damage if HBase says that a table or a family is gone.
 func (n namespace) checkPresent(ctx context.Context) error {
 	for t := range tableCount {
 		switch found, err := n.checkTable(ctx, t); {
@@ -154,11 +160,28 @@ func (n namespace) createTable(ctx context.Context, t table) error {
 
 // checkTable reports whether a table exists, and fails if it is not safe to use.
 func (n namespace) checkTable(ctx context.Context, t table) (bool, error) {
-	have, found, err := n.client.Describe(ctx, n.table(t))
+	have, found, err := n.describe(ctx, n.table(t))
 	if err != nil || !found {
 		return false, err
 	}
 	return true, checkSchema(n.table(t), have, tables[t].schema)
+}
+
+// describe takes a table for missing only if hbase:meta agrees, since a master that
+// fails to read a descriptor answers as if there were no such table.
+func (n namespace) describe(ctx context.Context, table rpc.TableName) (rpc.Schema, bool, error) {
+	for start := time.Now(); ; {
+		schema, found, err := n.client.Describe(ctx, table)
+		if err != nil || found {
+			return schema, found, err
+		}
+		if listed, err := n.client.Listed(ctx, table); err != nil || !listed {
+			return rpc.Schema{}, false, err
+		}
+		if time.Since(start) >= describePatience || sleep(ctx, describePause) != nil {
+			return rpc.Schema{}, false, fmt.Errorf("HBase table %s is in hbase:meta, but the master does not describe it; check the master's log and its file system", table)
+		}
+	}
 }
 
 func checkSchema(table rpc.TableName, have, want rpc.Schema) error {

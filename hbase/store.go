@@ -29,6 +29,7 @@ type rows interface {
 type client interface {
 	rows
 	Describe(context.Context, rpc.TableName) (rpc.Schema, bool, error)
+	Listed(context.Context, rpc.TableName) (bool, error)
 	CreateTable(context.Context, rpc.TableName, rpc.Schema) error
 	Locate(context.Context, rpc.TableName, string) (rpc.Range, error)
 	RegionSize(context.Context, rpc.TableName, string) (int64, error)

@@ -6,7 +6,8 @@ import (
 	"fmt"
 )
 
-// Describe returns a table's schema, and whether the table exists.
+// Describe returns a table's schema, and whether the master has one. It has none
+// if the table does not exist, but also if it fails to read the table's descriptor.
 func (c *Client) Describe(ctx context.Context, table TableName) (schema Schema, found bool, err error) {
 	err = c.retry(ctx, func() error {
 		return c.callMaster(ctx, describeRequest(table), func(answer reply) (err error) {

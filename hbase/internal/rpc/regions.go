@@ -71,17 +71,27 @@ func (c *Client) metaAddress() (string, error) {
 	return c.quorum.address(c.life, "meta-region-server")
 }
 
-func (c *Client) readLayout(l *layout) error {
-	addr, err := c.metaAddress()
-	if err != nil {
+// Listed reports whether hbase:meta now has any region of the table, online or not.
+func (c *Client) Listed(ctx context.Context, table TableName) (listed bool, err error) {
+	err = c.retry(ctx, func() error {
+		addr, err := c.metaAddress()
+		if err != nil {
+			return err
+		}
+		cells, err := c.readMeta(ctx, addr, table)
+		listed = len(cells) > 0
 		return err
-	}
-	l.asking.Store(&addr)
+	})
+	return listed, err
+}
+
+// readMeta returns the description and the server of each of a table's regions.
+func (c *Client) readMeta(ctx context.Context, addr string, table TableName) ([]Cell, error) {
 	// A row of hbase:meta is TABLE,START,ID, and the table's name is compared first.
 	var cells []Cell
 	s := scanner{client: c, Scan: Scan{
-		Start:   l.table.String() + ",,",
-		Stop:    l.table.String() + " ,,",
+		Start:   table.String() + ",,",
+		Stop:    table.String() + " ,,",
 		Columns: Columns{Family: "info", Qualifiers: []string{"regioninfo", "server"}},
 	}}
 	s.yield = func(cell Cell) bool {
@@ -90,11 +100,24 @@ func (c *Client) readLayout(l *layout) error {
 	}
 	meta := &region{name: "hbase:meta,,1", addr: addr}
 	server := c.serverOf(meta)
-	if err := s.readRegion(c.life, meta); err != nil {
+	if err := s.readRegion(ctx, meta); err != nil {
 		c.meta.Store(nil)
-		return err
+		return nil, err
 	}
 	c.meta.Store(server)
+	return cells, nil
+}
+
+func (c *Client) readLayout(l *layout) error {
+	addr, err := c.metaAddress()
+	if err != nil {
+		return err
+	}
+	l.asking.Store(&addr)
+	cells, err := c.readMeta(c.life, addr, l.table)
+	if err != nil {
+		return err
+	}
 	for i := 1; i < len(cells); i++ {
 		info, server := cells[i-1], cells[i]
 		if info.Row != server.Row || len(info.Value) == 0 || len(server.Value) == 0 {
