@@ -129,6 +129,6 @@ func (c *compactor) compactIfWorthIt(ctx context.Context, region regionKey, garb
 	if err := c.client.Compact(ctx, region.table, region.start); err != nil {
 		return err
 	}
-	c.add(region, -garbage)
-	return nil
+	c.add(region, -garbage) // HBase goes on even if the wait runs out
+	return c.client.AwaitCompactions(ctx, region.table, region.start)
 }

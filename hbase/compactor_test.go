@@ -1,8 +1,13 @@
 package hbase
 
 import (
+	"context"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
+	"time"
 
+	"github.com/paxoscp/paxoscp/hbase/internal/rpc"
 	"github.com/paxoscp/paxoscp/internal/hbasetest"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
@@ -41,4 +46,33 @@ func TestSpaceComesBackWhereMuchWasRemoved(t *testing.T) {
 	entries, err := s.Entries(ctx, "sparse", 11, 12, 4<<20)
 	must(t, err)
 	equal(t, "the live entries", entries, megabytes(12)[10:])
+}
+
+// endlessCompactions accepts each request, and finishes none.
+type endlessCompactions struct {
+	client
+	requests atomic.Int32
+}
+
+func (*endlessCompactions) RegionSize(context.Context, rpc.TableName, string) (int64, error) {
+	return minGarbage, nil
+}
+
+func (e *endlessCompactions) Compact(context.Context, rpc.TableName, string) error {
+	e.requests.Add(1)
+	return nil
+}
+
+func (*endlessCompactions) AwaitCompactions(ctx context.Context, _ rpc.TableName, _ string) error {
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+func TestLongCompactionIsAskedForOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		hbase := new(endlessCompactions)
+		newCompactor(t.Context(), hbase, orDiscard(nil)).add(regionKey{}, minGarbage)
+		time.Sleep(5 * compactionTimeout)
+		equal(t, "requests", hbase.requests.Load(), 1)
+	})
 }

@@ -34,6 +34,7 @@ type client interface {
 	Locate(context.Context, rpc.TableName, string) (rpc.Range, error)
 	RegionSize(context.Context, rpc.TableName, string) (int64, error)
 	Compact(context.Context, rpc.TableName, string) error
+	AwaitCompactions(context.Context, rpc.TableName, string) error
 	Close()
 }
 

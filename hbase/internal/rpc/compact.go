@@ -24,23 +24,21 @@ func (c *Client) RegionSize(ctx context.Context, table TableName, row string) (i
 	return load.bytes, err
 }
 
-// Compact flushes the region that has the row, has its files rewritten without
-// what was deleted, and waits for that.
+// Compact flushes the region that has the row, and asks for its files to be
+// rewritten without what was deleted. It returns once HBase accepts the request.
 func (c *Client) Compact(ctx context.Context, table TableName, row string) error {
 	if err := c.callRegion(ctx, table, row, flushRequest); err != nil {
 		return err
 	}
 	// A major compaction that meets another, such as a flush may start, turns minor.
-	if err := c.awaitCompactions(ctx, table, row); err != nil {
+	if err := c.AwaitCompactions(ctx, table, row); err != nil {
 		return err
 	}
-	if err := c.callRegion(ctx, table, row, majorCompactRequest); err != nil {
-		return err
-	}
-	return c.awaitCompactions(ctx, table, row)
+	return c.callRegion(ctx, table, row, majorCompactRequest)
 }
 
-func (c *Client) awaitCompactions(ctx context.Context, table TableName, row string) error {
+// AwaitCompactions waits until the region that has the row is not being compacted.
+func (c *Client) AwaitCompactions(ctx context.Context, table TableName, row string) error {
 	for {
 		select {
 		case <-time.After(compactionPoll):
