@@ -8,12 +8,9 @@ import (
 	"io"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
-
-	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 // The layout is recorded in a plain file, so that a directory can be refused
@@ -28,6 +25,9 @@ const (
 // damagedFile holds the damage that a running store found. No directory that has
 // one is opened.
 const damagedFile = "DAMAGED"
+
+// lockFile is the file that Pebble locks.
+const lockFile = "LOCK"
 
 // claim locks dir, and makes it a store's directory if it is not one yet.
 func claim(disk vfs.FS, dir string) (*pebble.Lock, error) {
@@ -70,7 +70,7 @@ func inspect(disk vfs.FS, dir string) (marked bool, err error) {
 		return false, damagef("an earlier run left the file %s: %s", damagedFile, cause)
 	}
 	// A fresh volume has the first, and an interrupted Open leaves the others.
-	names = slices.DeleteFunc(names, func(name string) bool { return name == "lost+found" || name == "LOCK" || name == layoutDraft })
+	names = slices.DeleteFunc(names, func(name string) bool { return name == "lost+found" || name == lockFile || name == layoutDraft })
 	if len(names) == 0 {
 		return false, nil
 	}
@@ -126,21 +126,6 @@ func readStart(disk vfs.FS, path string, limit int64) ([]byte, error) {
 	}
 	defer file.Close()
 	return io.ReadAll(io.LimitReader(file, limit))
-}
-
-// markDamaged makes every later Open fail. It leaves alone a directory that was
-// removed or emptied, which is how a damaged site is mended.
-func markDamaged(disk vfs.FS, dir string, damage error) error {
-	if _, err := disk.Stat(disk.PathJoin(dir, layoutFile)); errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	file, err := disk.Create(disk.PathJoin(dir, damagedFile), vfs.WriteCategoryUnspecified)
-	if err != nil {
-		return err
-	}
-	// On a full disk the file stays empty, which is enough.
-	_, _ = fmt.Fprintln(file, strings.TrimPrefix(damage.Error(), store.ErrDamaged.Error()+": "))
-	return errors.Join(file.Sync(), file.Close(), syncDir(disk, dir))
 }
 
 func writeLayout(disk vfs.FS, dir string) error {

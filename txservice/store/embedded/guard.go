@@ -53,6 +53,9 @@ func (g *guardFS) Create(path string, category vfs.DiskWriteCategory) (vfs.File,
 		g.unlisted = append(g.unlisted, path)
 		g.mu.Unlock()
 	}
+	if g.health.home.moved() {
+		g.health.stop(errMoved) // the file would be missing once the directory is back
+	}
 	file := vfs.NewMemFile(nil) // stands in once the store has stopped
 	err := g.change(kind, func() error {
 		created, err := g.FS.Create(path, category)

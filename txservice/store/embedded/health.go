@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/sirupsen/logrus"
 
 	"github.com/paxoscp/paxoscp/txservice/store"
@@ -29,12 +28,11 @@ const (
 
 // health decides what becomes of a store whose disk fails it.
 //
-// A store can stop, once and for good: because it is damaged, or because the disk
-// failed at a point where Pebble cannot take it. Every call then returns the
-// cause, and [guardFS] lets nothing more reach the disk.
+// A store can stop, once and for good: because it is damaged or was moved, or
+// because the disk failed at a point where Pebble cannot take it. Every call then
+// returns the cause, and [guardFS] lets nothing more reach the disk.
 type health struct {
-	disk vfs.FS // not guarded
-	dir  string
+	home *home
 	log  logrus.FieldLogger
 
 	stopOnce sync.Once
@@ -57,8 +55,8 @@ type health struct {
 	flushErr error // that of the last flush
 }
 
-func newHealth(disk vfs.FS, dir string, log logrus.FieldLogger) *health {
-	h := &health{disk: disk, dir: dir, log: log, stopped: make(chan struct{})}
+func newHealth(home *home, log logrus.FieldLogger) *health {
+	h := &health{home: home, log: log, stopped: make(chan struct{})}
 	h.life, h.endLife = context.WithCancel(context.Background())
 	return h
 }
@@ -75,14 +73,17 @@ func (h *health) err() error {
 // start might not come across it.
 func (h *health) stop(cause error) {
 	h.stopOnce.Do(func() {
+		if errors.Is(cause, store.ErrDamaged) && h.home.moved() {
+			cause = errMoved // the files that seem lost are whole elsewhere
+		}
 		h.cause.Store(&cause)
 		close(h.stopped)
 		h.endLife()
 		if !errors.Is(cause, store.ErrDamaged) {
 			return
 		}
-		if err := markDamaged(h.disk, h.dir, cause); err != nil {
-			h.log.WithError(err).Errorf("store %q is damaged and cannot be marked so; do not start a service on it again", h.dir)
+		if err := h.home.markDamaged(cause); err != nil {
+			h.log.WithError(err).Errorf("store %q is damaged and cannot be marked so; do not start a service on it again", h.home.dir)
 		}
 	})
 }
@@ -132,7 +133,7 @@ func (h *health) writeFailed(kind fileKind, err error) error {
 // exit ends the process with one line.
 func (h *health) exit(err error) {
 	h.exitOnce.Do(func() {
-		h.log.Fatalf("store %q cannot go on, and has kept all that it acknowledged: %v, then start the service again", h.dir, withFix(err))
+		h.log.Fatalf("store %q cannot go on, and has kept all that it acknowledged: %v, then start the service again", h.home.dir, withFix(err))
 	})
 }
 
@@ -185,7 +186,7 @@ func (h *health) check(err error) {
 }
 
 func (h *health) corruptTable(path string, cause error) {
-	h.stop(damagef("table %s: %v", h.disk.PathBase(path), cause))
+	h.stop(damagef("table %s: %v", h.home.disk.PathBase(path), cause))
 }
 
 // jobFailed takes the error of a flush, a compaction or another of Pebble's
@@ -261,7 +262,7 @@ func (h *health) warn(what string, err error) {
 	}
 	h.mu.Unlock()
 	if due {
-		h.log.WithError(withFix(err)).Warnf("store %q %s", h.dir, what)
+		h.log.WithError(withFix(err)).Warnf("store %q %s", h.home.dir, what)
 	}
 }
 
@@ -270,7 +271,7 @@ func (h *health) warn(what string, err error) {
 func (h *health) outcome(err error) error {
 	h.check(err)
 	if cause := h.err(); cause != nil {
-		return fmt.Errorf("store %q: %w", h.dir, cause)
+		return fmt.Errorf("store %q: %w", h.home.dir, cause)
 	}
 	if err != nil {
 		return withFix(err)

@@ -10,3 +10,5 @@ import (
 func openFileLimit() int { return math.MaxInt32 }
 
 func differentFiles(_, _ fs.FileInfo) bool { return false }
+
+func hasLinks(fs.FileInfo) bool { return false }

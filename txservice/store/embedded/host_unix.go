@@ -23,3 +23,9 @@ func differentFiles(a, b fs.FileInfo) bool {
 	y, knowsB := b.Sys().(*syscall.Stat_t)
 	return knowsA && knowsB && (x.Dev != y.Dev || x.Ino != y.Ino)
 }
+
+// hasLinks reports whether an open file is known to have a name somewhere.
+func hasLinks(file fs.FileInfo) bool {
+	stat, known := file.Sys().(*syscall.Stat_t)
+	return known && stat.Nlink > 0
+}

@@ -17,7 +17,8 @@ import (
 // Open opens the store in dir, and creates it if dir is missing or empty. It
 // refuses a directory that is in use, holds other files or has a newer layout,
 // and fails if the disk is too full to recover on. If files have lost what they
-// held, the error of Open or of every later call wraps [store.ErrDamaged].
+// held, the error of Open or of every later call wraps [store.ErrDamaged]. If
+// the directory is moved or unmounted, every later call fails without that.
 //
 // If the disk later fails a write or an fsync of the write-ahead log, the store
 // logs the cause at the fatal level, which ends the process. A nil log discards.
@@ -49,7 +50,13 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 	}
 	defer closeOnError(&err, lock.Close)
 
-	h := newHealth(disk, dir, opts.Logger.(pebbleLog).FieldLogger)
+	home, err := openHome(disk, dir)
+	if err != nil {
+		return nil, withFix(err)
+	}
+	defer closeOnError(&err, home.close)
+
+	h := newHealth(home, opts.Logger.(pebbleLog).FieldLogger)
 	says, err := auditDirectory(&guardFS{FS: disk, health: h}, dir)
 	if err != nil {
 		return nil, h.explainOpen(err)
@@ -71,7 +78,7 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 		}
 		return nil, err
 	}
-	s = newStore(db, h, counts, func() error { return cmp.Or(w.close(), lock.Close()) })
+	s = newStore(db, h, counts, func() error { return cmp.Or(w.close(), home.close(), lock.Close()) })
 	s.watcher = &watcher{db: db, disk: guard, dir: dir, health: h, witness: w, tableOptions: opts.MakeReaderOptions()}
 	s.reclaimer = &reclaimer{store: s, disk: guard, dir: dir}
 	return s, nil

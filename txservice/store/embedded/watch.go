@@ -122,6 +122,9 @@ func (w *watcher) audit(says testimony) error {
 	if err != nil {
 		return err
 	}
+	if len(before) == 0 {
+		return damagef("the whole directory was emptied while in use")
+	}
 	found := checkLayout(w.disk, w.dir, before)
 	if found == nil {
 		found = auditFiles(w.disk, w.dir, before, says)

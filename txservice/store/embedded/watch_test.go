@@ -47,9 +47,13 @@ func flipFile(path string) error {
 
 func cutFile(path string) error { return os.Truncate(path, 20) }
 
-func replaceDirectory(path string) error {
-	dir := filepath.Dir(path)
-	return errors.Join(os.Rename(dir, dir+".old"), os.CopyFS(dir, os.DirFS(dir+".old")))
+// replaceFile puts a copy in a file's place.
+func replaceFile(path string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(os.WriteFile(path+".copy", data, 0o600), os.Rename(path+".copy", path))
 }
 
 // checkStopped checks that every call fails, and so does the next start.
@@ -121,18 +125,16 @@ func TestDamageThatACompactionMeets(t *testing.T) {
 
 // Nothing prompts the checks here, and the store's only calls are Loads.
 func TestChecksRunByThemselves(t *testing.T) {
-	for cause, damage := range map[string]func(string) error{"checksum mismatch": flipFile, "replaced": replaceDirectory} {
+	patterns := map[string]string{"checksum mismatch": "*.sst", "replaced": "MANIFEST-*"}
+	for cause, damage := range map[string]func(string) error{"checksum mismatch": flipFile, "replaced": replaceFile} {
 		t.Run(cause, func(t *testing.T) {
 			t.Parallel()
 			s, dir := runningStore(t)
-			must(t, damage(fileIn(t, dir, "*.sst")))
+			must(t, damage(fileIn(t, dir, patterns[cause])))
 			eventually(t, "the damage to be found", func() bool {
 				_, err := s.Load(t.Context(), "r")
 				return err != nil
 			})
-			if cause == "replaced" {
-				cause = "the whole directory" // it may be found between the move and the copy
-			}
 			checkStopped(t, s, dir, cause)
 		})
 	}
