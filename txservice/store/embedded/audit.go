@@ -1,6 +1,7 @@
 package embedded
 
 import (
+	"cmp"
 	"errors"
 	"hash/crc32"
 	"io"
@@ -42,7 +43,7 @@ func auditFiles(disk vfs.FS, dir string, names []string, says testimony) error {
 	}
 	described, err := pebble.Peek(dir, disk)
 	if err != nil {
-		return err
+		return cmp.Or(explainMarkers(names), err)
 	}
 	if !described.Exists {
 		if says.Manifest.File != 0 || a.opened != 0 || len(a.files[walFile])+len(a.files[tableFile]) > 0 {

@@ -159,7 +159,7 @@ func (h *health) readFailed(err error) {
 
 // explainOpen says why Pebble's files could not be opened. Many of Pebble's
 // complaints about their contents are not marked as corruption, so whatever the
-// disk did not cause counts as damage.
+// disk or a foreign marker did not cause counts as damage.
 func (h *health) explainOpen(err error) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -168,7 +168,7 @@ func (h *health) explainOpen(err error) error {
 		return h.err()
 	case h.readErr != nil:
 		return withFix(h.readErr)
-	case errors.Is(err, store.ErrDamaged):
+	case errors.Is(err, store.ErrDamaged), errors.As(err, new(markerError)):
 		return err
 	}
 	return damagef("%v", err)
