@@ -48,7 +48,7 @@ func (g *guardFS) change(kind fileKind, op func() error) error {
 func (g *guardFS) Create(path string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	kind := g.kind(path)
 	if kind == tableFile {
-		g.health.awaitRetry()
+		g.health.awaitRetry(&g.health.writePause)
 		g.mu.Lock()
 		g.unlisted = append(g.unlisted, path)
 		g.mu.Unlock()
@@ -222,6 +222,9 @@ func (f *guardedFile) ReadAt(p []byte, offset int64) (int, error) {
 		return n, fmt.Errorf("%w: the file ends before byte %d", pebble.ErrCorruption, offset+int64(len(p)))
 	default:
 		f.guard.health.blockUnreadable(err)
+		// Pebble would try the job again at once. Holding up only the read that
+		// fails leaves flushes free.
+		f.guard.health.awaitRetry(&f.guard.health.readPause)
 	}
 	return n, f.guard.noted(err)
 }

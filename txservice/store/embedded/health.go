@@ -16,10 +16,13 @@ import (
 )
 
 const (
-	// After a failed flush or compaction, no table is begun for a pause that
-	// doubles from the first of these to the second.
+	// minPause is the first pause after a failed flush or compaction.
 	minPause = 100 * time.Millisecond
-	maxPause = 10 * time.Second
+	// maxWritePause bounds the time for which no table is begun after a job failed to write.
+	maxWritePause = 10 * time.Second
+	// maxReadPause bounds the delay of failing reads after a job failed otherwise.
+	// It is short because a caller's read that fails is delayed too.
+	maxReadPause = 2 * time.Second
 	// warningInterval is the least time between two warnings.
 	warningInterval = time.Minute
 	// abandonAfter is how long Open and Close wait for Pebble once the store has stopped.
@@ -47,9 +50,11 @@ type health struct {
 	life    context.Context
 	endLife context.CancelFunc
 
+	// tableUnwritten is set from a failed write of a table until its job has failed.
+	tableUnwritten        atomic.Bool
+	writePause, readPause backoff
+
 	mu       sync.Mutex
-	pause    time.Duration
-	retryAt  time.Time
 	warnedAt time.Time
 	readErr  error // the last one of the disk
 	flushErr error // that of the last flush
@@ -57,6 +62,8 @@ type health struct {
 
 func newHealth(home *home, log logrus.FieldLogger) *health {
 	h := &health{home: home, log: log, stopped: make(chan struct{})}
+	h.writePause.limit = maxWritePause
+	h.readPause.limit = maxReadPause
 	h.life, h.endLife = context.WithCancel(context.Background())
 	return h
 }
@@ -120,6 +127,7 @@ func (h *health) writeFailed(kind fileKind, err error) error {
 		return nil
 	case kind == tableFile:
 		// Pebble gives up the flush or compaction, and jobFailed hears of it.
+		h.tableUnwritten.Store(true)
 	case !h.running.Load():
 		h.stop(withFix(err))
 		return nil
@@ -197,9 +205,13 @@ func (h *health) jobFailed(err error) {
 		h.stop(withFix(err)) // Open or Close may be waiting for it
 	}
 	h.warn("cannot flush or compact, and keeps trying", err)
-	h.lengthenPause()
-	// Pebble may hold its main lock here, so the long pause is left to
-	// awaitRetry. This one is for jobs that fail before they write.
+	if h.tableUnwritten.Swap(false) {
+		h.writePause.lengthen()
+	} else {
+		h.readPause.lengthen()
+	}
+	// Pebble may hold its main lock here, so the long pauses are left to the next
+	// try's use of the disk. This one is for jobs that fail before that.
 	time.Sleep(minPause)
 }
 
@@ -225,23 +237,8 @@ func (h *health) failedAFlush(err error) bool {
 	return errors.Is(err, h.flushErr)
 }
 
-func (h *health) lengthenPause() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if time.Since(h.retryAt) > warningInterval {
-		h.pause = 0
-	}
-	h.pause = min(max(2*h.pause, minPause), maxPause)
-	h.retryAt = time.Now().Add(h.pause)
-}
-
-// awaitRetry sits out the pause after a failed job.
-func (h *health) awaitRetry() {
-	h.mu.Lock()
-	left := time.Until(h.retryAt)
-	h.mu.Unlock()
-	h.sleep(left)
-}
+// awaitRetry sits out a pause after a failed job.
+func (h *health) awaitRetry(pause *backoff) { h.sleep(pause.left()) }
 
 // sleep ends early, and returns false, if the store stops or closes.
 func (h *health) sleep(d time.Duration) bool {

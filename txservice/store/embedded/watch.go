@@ -1,11 +1,13 @@
 package embedded
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
 	"maps"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -35,6 +37,7 @@ type watcher struct {
 	health       *health
 	witness      *witness
 	tableOptions sstable.ReaderOptions
+	unreadable   unreadableTables
 }
 
 func (w *watcher) glanceForever() {
@@ -100,6 +103,8 @@ func (w *watcher) scrub(pace func(bytes int64) bool) error {
 	if errors.Is(auditErr, store.ErrDamaged) || !pace(says.Manifest.Size+says.WALs[0].Size) {
 		return auditErr
 	}
+	var failed []fileID
+	sound := 0
 	err := w.eachTable(func(id fileID, _ int64) error {
 		info, err := w.stat(id, 0)
 		if err != nil {
@@ -108,12 +113,32 @@ func (w *watcher) scrub(pace func(bytes int64) bool) error {
 		if !pace(info.Size()) {
 			return errClosed
 		}
-		return w.verifyTable(id)
+		err = w.verifyTable(id)
+		if err == nil {
+			sound++
+		} else if errors.Is(err, syscall.EIO) {
+			failed = append(failed, id)
+		}
+		return err
 	})
-	if err == nil || errors.Is(err, errClosed) {
+	if errors.Is(err, errClosed) {
 		return auditErr
 	}
-	return err
+	if auditErr != nil || len(failed) > max(sound, 1) {
+		failed = nil // the whole disk is at fault, and may come back
+	}
+	return cmp.Or(w.lostTable(failed), err, auditErr)
+}
+
+// lostTable takes the tables that a scrub could not read, and returns the damage
+// if one has stayed so and is still in use.
+func (w *watcher) lostTable(failed []fileID) error {
+	for _, id := range w.unreadable.note(failed) {
+		if live, err := w.tableFiles(); err == nil && live[id.number] > 0 {
+			return damagef("table %s stays unreadable (%v) while other files read well, so check the disk too", id, syscall.EIO)
+		}
+	}
+	return nil
 }
 
 // audit finds nothing if files came or went meanwhile.
