@@ -131,12 +131,21 @@ func (l limits) checkFiles(embedded bool) (warnings []string, err error) {
 }
 
 // LimitBehind names the limit that a failure came from, or returns "". It goes by
-// the text, since Pebble logs its errors as text.
-func LimitBehind(failure string) string {
-	switch l := resourceLimits(); {
+// the text, since Pebble logs its errors as text. It adds the fix unless the
+// failure gives it, as the embedded store's do.
+func LimitBehind(failure string) string { return resourceLimits().behind(failure) }
+
+func (l limits) behind(failure string) string {
+	switch {
 	case l.openFiles > 0 && strings.Contains(failure, syscall.EMFILE.Error()) && !strings.Contains(failure, syscall.ENFILE.Error()):
+		if strings.Contains(failure, "ulimit -n") {
+			return fmt.Sprintf("RLIMIT_NOFILE is %d", l.openFiles)
+		}
 		return l.describeOpenFiles() + ": raise it"
 	case l.fileBytes > 0 && strings.Contains(failure, syscall.EFBIG.Error()):
+		if strings.Contains(failure, "ulimit -f") {
+			return fmt.Sprintf("RLIMIT_FSIZE is %d KiB", l.fileBytes>>10)
+		}
 		return l.describeFileBytes() + ": lift it"
 	}
 	return ""

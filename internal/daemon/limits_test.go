@@ -3,6 +3,7 @@ package daemon
 import (
 	"fmt"
 	"strings"
+	"syscall"
 	"testing"
 	"testing/fstest"
 )
@@ -60,6 +61,17 @@ func TestCgroupsOfBothVersionsAreRead(t *testing.T) {
 		}
 		if got := cgroupMemory(root); got != c.want {
 			t.Errorf("%+v gives %d", c, got)
+		}
+	}
+}
+
+func TestFixForALimitIsGivenOnce(t *testing.T) {
+	l := limits{openFiles: 64, fileBytes: 64 << 10}
+	for cause, fix := range map[error]string{syscall.EMFILE: "ulimit -n", syscall.EFBIG: "ulimit -f"} {
+		for _, failure := range []string{cause.Error(), cause.Error() + "; use " + fix} {
+			if line := failure + "; " + l.behind(failure); strings.Count(line, fix) != 1 || !strings.Contains(line, "is 64") {
+				t.Errorf("want the limit, and %q once, got %q", fix, line)
+			}
 		}
 	}
 }
