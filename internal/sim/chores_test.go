@@ -12,14 +12,14 @@ import (
 )
 
 // backups counts the copies that ended well, in all runs.
-var backups atomic.Int64
+var backups atomic.Uint64
 
 // backUp copies a group in the background, as backup and export do. A copy that
 // ends well must be a strict read of the whole group.
 func (w *world) backUp(d dice) {
-	group, config := pick(d, w.groups...), w.configFor(w.sites[0])
+	group, config := pick(d, w.groups...), w.anyConfig()
 	w.note("back up %s", group)
-	w.chores.Go(func() {
+	w.busy.Go(func() {
 		ctx, cancel := context.WithTimeout(w.on("archivist"), 8*timeout)
 		defer cancel()
 		record := w.history.Begin("archivist", group)
@@ -71,15 +71,7 @@ func (w *world) rotateKey(d dice) {
 	}
 	w.mu.Unlock()
 	w.note("a step of key rotation")
-	for _, s := range w.sites {
-		for i := range s.services {
-			if p := w.service(s, i); p != nil {
-				if err := p.Reload(w.configFor(s)); err != nil {
-					w.t.Error(err)
-				}
-			}
-		}
-	}
+	w.reload()
 	for i := range w.clients {
 		w.restartClient(i)
 	}

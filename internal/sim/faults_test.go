@@ -7,45 +7,104 @@ import (
 	"github.com/paxoscp/paxoscp/internal/simnet"
 )
 
-// storm injects faults until its time is up. Each seed uses only some kinds,
-// since all of them at once would leave little to commit.
+const (
+	// tick is how often the operator looks up during a storm.
+	tick = timeout / 8
+	// aftermath is how long a storm outlasts the operator's work, and longestStorm
+	// when it ends regardless.
+	aftermath, longestStorm = 3 * timeout, 40 * timeout
+)
+
+// storm injects faults until its time is up, and the operator is done.
 func (w *world) storm(operator *operator) {
 	d := newDice(w.seed, 1)
-	var kinds []func(dice)
-	for _, kind := range []func(dice){w.weather, w.partition, w.cutOneWay, w.flap, w.failStore, w.killService, w.crashSite, w.killClient} {
-		if d.chance(0.55) {
+	kinds, pace := w.drawFaults(d)
+	start := time.Now()
+	for next, end := start, start.Add(w.stormTime); time.Now().Before(end); time.Sleep(tick) {
+		operator.step()
+		if later := time.Now().Add(aftermath); !operator.idle() && later.After(end) && later.Sub(start) < longestStorm {
+			end = later
+		}
+		if time.Now().Before(next) {
+			continue
+		}
+		// Each fault has dice of its own, so the next does not depend on what
+		// this one found.
+		switch own := d.fork(); {
+		case len(kinds) > 0 && d.chance(0.6):
+			pick(d, kinds...)(own)
+		case d.chance(0.5):
+			w.healNetwork()
+		default:
+			w.mend(w.anySite(own))
+		}
+		next = time.Now().Add(d.upTo(pace))
+	}
+}
+
+// drawFaults returns the kinds of fault in this storm, and the longest time between
+// two. Each seed uses only some kinds, since all at once would leave little to commit.
+func (w *world) drawFaults(d dice) (kinds []func(dice), pace time.Duration) {
+	share, pace := 0.45, pick(d, 400*time.Millisecond, time.Second, 2*time.Second)
+	switch w.theme {
+	case reshaping:
+		share = 0.12
+	case rivalry:
+		pace = 300 * time.Millisecond
+		kinds = append(kinds, w.weather, w.failStore, w.flap)
+		share = 0.2
+	case turmoil, sickness:
+	}
+	for _, kind := range []func(dice){
+		w.weather, w.partition, w.cutOneWay, w.flap, w.failStore, w.killService, w.crashSite, w.killClient, w.outage,
+		func(d dice) { w.sickenStore(d, w.anySite(d)) },
+		func(d dice) { w.sickenNetwork(d, w.anySite(d)) },
+	} {
+		if d.chance(share) {
 			kinds = append(kinds, kind)
 		}
 	}
 	for _, chore := range []func(dice){w.backUp, w.rotateKey} {
-		if d.chance(0.3) {
+		// A backup puts off collection, which a sick minority must not.
+		if d.chance(share/2) && w.theme != sickness {
 			kinds = append(kinds, chore)
 		}
 	}
-	pace := pick(d, 400*time.Millisecond, time.Second, 2*time.Second)
-	for end := time.Now().Add(stormTime); time.Now().Before(end); time.Sleep(d.upTo(pace)) {
-		operator.step()
-		// Each fault has dice of its own, so the next does not depend on what
-		// this one found.
-		own := newDice(w.seed, d.Uint64())
-		switch {
-		case len(kinds) > 0 && d.chance(0.6):
-			pick(d, kinds...)(own)
-		case d.chance(0.5):
-			w.note("heal the network")
-			w.net.Heal()
-		default:
-			w.mend(w.anySite(own))
+	return kinds, pace
+}
+
+func (w *world) anySite(d dice) *site { return pick(d, w.members()...) }
+
+func (w *world) healNetwork() {
+	w.note("heal the network")
+	w.net.Heal()
+	for _, s := range w.sites {
+		if s.absence == unplugged {
+			w.cutOff(s.hosts, silence{deaf: true, mute: true})
 		}
 	}
 }
 
-func (w *world) anySite(d dice) *site { return w.sites[d.IntN(w.plan.sites)] }
+func (w *world) wellStore() memstore.Faults {
+	return memstore.Faults{Seed: w.seed, ShortPage: w.shortPages}
+}
 
 func (w *world) mend(s *site) {
 	w.note("mend %s", s.Name)
-	s.disk.SetFaults(memstore.Faults{Seed: w.seed})
+	s.disk.SetFaults(w.wellStore())
+	w.cureStore(s)
 	w.boot(s)
+}
+
+// outage cuts one site off from a whole cluster, for longer than a short history.
+func (w *world) outage(d dice) {
+	s := w.anySite(d)
+	w.healAll()
+	w.cutOff(s.hosts, silence{deaf: true, mute: true})
+	time.Sleep(3*timeout + d.upTo(3*timeout))
+	if w.healNetwork(); d.chance(0.5) {
+		w.weaken(d, w.members()...)
+	}
 }
 
 func (w *world) weather(d dice) {
@@ -64,7 +123,7 @@ func (w *world) weather(d dice) {
 func (w *world) split(d dice) func(cut bool) {
 	side := d.Uint64()
 	return func(cut bool) {
-		w.note("cut %t between the sides %06b (a is last)", cut, side&63)
+		w.note("cut %t between the sides %07b (a is last)", cut, side&127)
 		w.eachLink(func(from, to *site, f *simnet.Faults) {
 			if side>>from.index&1 != side>>to.index&1 {
 				f.Cut = cut
@@ -89,14 +148,20 @@ func (w *world) cutOneWay(d dice) {
 	w.eachLink(func(from, to *site, f *simnet.Faults) { f.Cut = f.Cut || from == unheard && to == deaf })
 }
 
-func (w *world) failStore(d dice) {
+func (w *world) failStore(d dice) { w.weaken(d, w.anySite(d)) }
+
+// weaken makes stores misbehave now and then, as far as their contract allows.
+func (w *world) weaken(d dice, sites ...*site) {
 	rate := func() float64 { return pick(d, 0, 0.03, 0.2) }
-	s, faults := w.anySite(d), memstore.Faults{
-		Seed: d.Uint64(), Error: rate(), Slow: 3 * rate(), Applied: rate(), Late: rate(), Resent: rate(), ShortPage: 3 * rate(),
+	faults := memstore.Faults{
+		Error: rate(), Slow: 3 * rate(), Applied: rate(), Late: rate(), Resent: rate(), ShortPage: max(3*rate(), w.shortPages),
 		MaxDelay: pick(d, 20*time.Millisecond, 200*time.Millisecond, 4*timeout),
 	}
-	w.note("store of %s: %+v", s.Name, faults)
-	s.disk.SetFaults(faults)
+	for _, s := range sites {
+		faults.Seed = d.Uint64()
+		w.note("store of %s: %+v", s.Name, faults)
+		s.disk.SetFaults(faults)
+	}
 }
 
 func (w *world) killService(d dice) {
@@ -110,7 +175,7 @@ func (w *world) killService(d dice) {
 func (w *world) crashSite(d dice) {
 	victims := []*site{w.anySite(d)}
 	if d.chance(0.2) {
-		victims = w.sites[:w.plan.sites]
+		victims = w.members()
 	}
 	for _, s := range victims {
 		w.note("crash %s", s.Name)

@@ -25,7 +25,7 @@ const (
 )
 
 // migrations counts those that an attempt failed in and a later one finished, in all runs.
-var migrations atomic.Int64
+var migrations atomic.Uint64
 
 // migration imports rows into one group, backs that up, and restores the backup
 // as another. Like an operator, it reruns each command until it succeeds.
@@ -40,13 +40,13 @@ type migration struct {
 // startMigration works beside the storm, in some runs. In the others it returns nil.
 func (w *world) startMigration() *migration {
 	d := newDice(w.seed, 4)
-	if !d.chance(0.12) {
+	if !d.chance(0.15) || w.theme != turmoil {
 		return nil
 	}
 	m := &migration{w: w, path: filepath.Join(w.t.TempDir(), "backup")}
 	m.steps = append(m.steps, m.importRows, m.backUp, m.restore)
-	w.chores.Go(func() {
-		for end := time.Now().Add(stormTime); len(m.steps) > 0 && time.Now().Before(end); {
+	w.busy.Go(func() {
+		for len(m.steps) > 0 && w.storming.Err() == nil {
 			time.Sleep(d.upTo(3 * timeout))
 			// Some attempts are cut off, as by Ctrl-C.
 			ctx, cancel := context.WithTimeout(context.Background(), 1+d.upTo(pick(d, timeout/2, 8*timeout)))
@@ -58,7 +58,7 @@ func (w *world) startMigration() *migration {
 }
 
 func (m *migration) attempt(ctx context.Context) error {
-	c, err := bulk.Open(m.w.on("migrator"), bulk.Options{Cluster: m.w.configFor(m.w.members()[0]), Timeout: 8 * timeout})
+	c, err := bulk.Open(m.w.on("migrator"), bulk.Options{Cluster: m.w.anyConfig(), Timeout: 8 * timeout})
 	if err != nil {
 		return err
 	}
@@ -113,7 +113,7 @@ func (m *migration) finish() {
 	}
 	for _, group := range []txlog.Group{imported, restored} {
 		w.eventually("reading what was migrated", func(ctx context.Context) error {
-			_, rows, err := copyGroup(peers.WithNetwork(ctx, w.net.Host("migrator")), w.configFor(w.members()[0]), group)
+			_, rows, err := copyGroup(peers.WithNetwork(ctx, w.net.Host("migrator")), w.anyConfig(), group)
 			if err == nil && len(rows) != migratedRows {
 				w.t.Errorf("group %s has %d rows, want %d", group, len(rows), migratedRows)
 			}

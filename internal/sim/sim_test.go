@@ -7,85 +7,139 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/history"
+	"github.com/paxoscp/paxoscp/internal/invariant"
 	"github.com/paxoscp/paxoscp/internal/mark"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
-	seedCount = flag.Uint64("seeds", 120, "how many seeds to run")
+	seedCount = flag.Uint64("seeds", 200, "how many seeds to run")
 	repeats   = flag.Int("repeat", 1, "how often to run each seed, unless it fails sooner")
+	coverage  = flag.Bool("coverage", true, "fail a large batch that misses a rare path")
+	keepGoing = flag.Bool("keep-going", false, "run the remaining seeds after a failure")
 )
 
 // coverageSeeds is the size of batch that must reach every rare path.
-const coverageSeeds = 120
+const coverageSeeds = 200
+
+// hangAfter is the real time after which a seed counts as hung. Most take well
+// under a second.
+const hangAfter = 2 * time.Minute
 
 func TestSeeds(t *testing.T) {
+	invariant.Enable()
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // runs are small and short
 	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
 		for range *repeats {
-			if !t.Run(fmt.Sprint(seed), func(t *testing.T) { synctest.Test(t, newPlan(seed).run) }) {
-				t.Fatalf("to see it again: go test ./internal/sim -run TestSeeds -seed %d -seeds 1 -repeat 200", seed)
+			if !t.Run(fmt.Sprint(seed), func(t *testing.T) { runSeed(t, seed) }) && !*keepGoing {
+				t.FailNow()
 			}
 		}
 	}
-	t.Logf("%d backups; %d migrations that were rerun", backups.Load(), migrations.Load())
-	if min(backups.Load(), migrations.Load()) == 0 && *seedCount >= coverageSeeds {
-		t.Error("no seed completed a backup, or none a migration that had failed before")
-	}
-	for path := range mark.Paths {
-		if t.Logf("%-16v %d", path, path.Count()); path.Count() == 0 && *seedCount >= coverageSeeds {
-			t.Errorf("no seed reached the path %q", path)
+	reached := func(what string, count uint64) {
+		if t.Logf("%-24s %d", what, count); count == 0 && *coverage && *seedCount >= coverageSeeds {
+			t.Errorf("no seed reached this: %s", what)
 		}
 	}
+	reached("backup", backups.Load())
+	reached("migration that was rerun", migrations.Load())
+	reached("read of a cache's file", filedReads.Load())
+	reached("stop for damage", stopsForDamage.Load())
+	for path := range mark.Paths {
+		reached(path.String(), path.Count())
+	}
+}
+
+func runSeed(t *testing.T, seed uint64) {
+	again := fmt.Sprintf("to see it again: go test ./internal/sim -run TestSeeds -seed %d -seeds 1 -repeat 200", seed)
+	// Code that spins stops virtual time, and with it every deadline of the run.
+	watchdog := time.AfterFunc(hangAfter, func() {
+		debug.SetTraceback("all")
+		panic("the seed hangs; " + again)
+	})
+	defer watchdog.Stop()
+	defer func() {
+		if t.Failed() {
+			t.Log(again)
+		}
+	}()
+	synctest.Test(t, newPlan(seed).run)
 }
 
 func (p plan) run(t *testing.T) {
 	w := newWorld(t, p)
-	defer func() {
-		for _, s := range w.sites {
-			w.crash(s)
-		}
-		// Stragglers and late writes have timers to run out.
-		time.Sleep(healTime)
-		if t.Failed() {
-			t.Logf("trace:\n%s", w.trace.String())
-		}
-	}()
+	defer w.end()
 	for _, s := range w.members() {
 		w.boot(s)
 	}
-
-	var running sync.WaitGroup
-	for i := range p.clients {
-		running.Go(func() { w.runClient(i) })
+	switch w.diet {
+	case overflowing:
+		w.fillCaches()
+	case heavy:
+		w.storeLargeRows()
+	case light:
 	}
+
+	var calm context.CancelFunc
+	w.storming, calm = context.WithCancel(context.Background())
+	for i := range p.clients {
+		w.busy.Go(func() { w.runClient(i) })
+	}
+	w.startInspectors()
 	operator, migration := w.newOperator(), w.startMigration()
 	defer operator.stop()
 	w.storm(operator)
-	running.Wait()
-	w.chores.Wait()
+	calm()
+	w.busy.Wait()
 
 	// Safety first: it holds whatever the faults were.
-	if err := w.history.Check().Err(); err != nil {
-		t.Fatal(err)
-	}
+	w.checkHistory()
 	w.form()
 	operator.finish()
+	if w.theme == sickness {
+		w.sickenMinority()
+		w.checkHistory()
+	}
 	w.commitWithMajority()
 	w.healAll()
 	if migration != nil {
 		migration.finish()
 	}
+	if w.theme == turmoil && w.diet == light && newDice(w.seed, 7).chance(0.1) {
+		w.commitBeyondQuota()
+	}
 	w.converge()
+	if w.diet == overflowing {
+		w.readCaches()
+	}
+	w.checkHandedOver()
+	w.checkHistory()
+}
+
+// checkHistory ends a run that has failed, by the history or in any other way.
+func (w *world) checkHistory() {
+	if w.t.Failed() {
+		w.t.FailNow()
+	}
 	if err := w.history.Check().Err(); err != nil {
-		t.Fatal(err)
+		w.t.Fatal(err)
+	}
+}
+
+func (w *world) end() {
+	for _, s := range w.sites {
+		w.crash(s)
+	}
+	// Stragglers and late writes have timers to run out.
+	time.Sleep(healTime)
+	if w.t.Failed() {
+		w.t.Logf("trace:\n%s", w.trace.String())
 	}
 }
 
@@ -95,8 +149,7 @@ func (w *world) formed() bool {
 }
 
 func (w *world) healAll() {
-	w.note("heal all")
-	w.net.Heal()
+	w.healNetwork()
 	for _, s := range w.members() {
 		w.mend(s)
 	}
@@ -117,8 +170,8 @@ func (w *world) form() {
 // commitWithMajority heals a bare majority, stops the rest, and commits under
 // every protocol.
 func (w *world) commitWithMajority() {
-	d, members := newDice(w.seed, 2), w.members()
-	d.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
+	d := newDice(w.seed, 2)
+	members := shuffled(d, w.members())
 	healed := members[:len(members)/2+1]
 	w.note("heal a majority")
 	w.net.Heal()
@@ -128,13 +181,24 @@ func (w *world) commitWithMajority() {
 	for _, s := range healed {
 		w.mend(s)
 	}
-	for _, protocol := range []txclient.Protocol{txclient.Paxos, txclient.PaxosCP, txclient.Leader} {
-		w.insist(pick(d, healed...), protocol, func(ctx context.Context, a *actor) error {
-			return a.run(ctx, script{group: w.groups[0], style: update, ops: []history.Op{
+	for _, protocol := range allProtocols {
+		w.commitAt(pick(d, healed...), protocol, w.groups[0])
+	}
+}
+
+// commitAt has a new client at a site commit to each of some groups.
+func (w *world) commitAt(home *site, protocol txclient.Protocol, groups ...string) {
+	for _, group := range groups {
+		w.insist(home, protocol, func(ctx context.Context, a *actor) error {
+			return a.run(ctx, script{group: group, style: update, ops: []history.Op{
 				history.GetRow("k0", nil), history.Put("k0", "x", a.name+time.Now().String()),
 			}})
 		})
 	}
+}
+
+func (w *world) commitScript(home *site, protocol txclient.Protocol, s script) {
+	w.insist(home, protocol, func(ctx context.Context, a *actor) error { return a.run(ctx, s) })
 }
 
 // converge has each healed site read all, and give the same answer to every doubt.

@@ -5,9 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/cellcache"
 	"github.com/paxoscp/paxoscp/internal/history"
+	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -31,7 +34,7 @@ type doubt struct {
 func (w *world) newActor(host, name string, home *site, options ...txclient.Option) *actor {
 	a := &actor{w: w, name: name}
 	var err error
-	if a.client, err = txclient.New(w.on(host), w.configFor(home), append(options, txclient.WithSite(home.Name))...); err != nil {
+	if a.client, err = txclient.New(w.on(host), w.configOn(host, home), append(options, txclient.WithSite(home.Name))...); err != nil {
 		panic(err)
 	}
 	life, cancel := context.WithCancel(context.Background())
@@ -51,9 +54,9 @@ func (a *actor) close() {
 
 // runClient runs transactions until the storm ends, as a new client after each death.
 func (w *world) runClient(i int) {
-	p, d, end := w.clients[i], newDice(w.seed, uint64(100+i)), time.Now().Add(stormTime)
+	p, d := w.clients[i], newDice(w.seed, uint64(100+i))
 	time.Sleep(p.late)
-	for life, serial := 0, 0; time.Now().Before(end); life++ {
+	for life, serial := 0, 0; w.storming.Err() == nil; life++ {
 		options := []txclient.Option{txclient.WithProtocol(p.protocol), txclient.WithMaxPromotions(p.maxPromotions)}
 		if local := w.service(w.sites[p.site], 0); p.embedded && local != nil {
 			options = append(options, txclient.WithLocalService(local))
@@ -62,9 +65,14 @@ func (w *world) runClient(i int) {
 		w.mu.Lock()
 		w.killers[i] = a.die
 		w.mu.Unlock()
-		for ; a.life.Err() == nil && time.Now().Before(end); serial++ {
+		for ; a.life.Err() == nil && w.storming.Err() == nil; serial++ {
 			time.Sleep(d.upTo(p.think))
-			a.act(newDice(w.seed, d.Uint64()), fmt.Sprintf("%d.%d", i, serial), p.brisk)
+			var burst sync.WaitGroup
+			for j := range p.burst {
+				d, label := d.fork(), fmt.Sprintf("%d.%d.%d", i, serial, j)
+				burst.Go(func() { a.act(d, label, p) })
+			}
+			burst.Wait()
 		}
 		a.close()
 	}
@@ -86,14 +94,20 @@ type script struct {
 	local bool
 	// ops lack their results.
 	ops []history.Op
+	// careless takes a read that failed for one that found nothing.
+	careless bool
 	// linger is spent between the reads and the commit.
 	linger time.Duration
 	// dieAfter, if set, is how far into its commit the client dies.
 	dieAfter time.Duration
 }
 
-func (a *actor) act(d dice, label string, brisk bool) {
-	ctx, cancel := context.WithTimeout(a.life, pick(d, timeout/10, timeout, 4*timeout, 4*timeout))
+func (a *actor) act(d dice, label string, p clientPlan) {
+	deadline := pick(d, timeout/10, timeout, 4*timeout, 4*timeout)
+	if p.hasty {
+		deadline = min(deadline, timeout/2)
+	}
+	ctx, cancel := context.WithTimeout(a.life, deadline)
 	defer cancel()
 	if d.chance(0.15) {
 		if doubts := a.w.openDoubts(); len(doubts) > 0 {
@@ -112,27 +126,52 @@ func (a *actor) act(d dice, label string, brisk bool) {
 	if d.chance(0.2) {
 		s.linger = d.upTo(pick(d, timeout/10, 3*timeout))
 	}
+	s.careless = d.chance(0.3)
 	if d.chance(0.04) {
 		s.dieAfter = 1 + d.upTo(4*a.w.delays[0])
 	}
-	if brisk {
+	if p.brisk {
 		s = script{group: a.w.groups[0], style: update, ops: []history.Op{a.w.drawOp(d, true, label)}}
 	}
 	_ = a.run(ctx, s) // any outcome will do during the storm
 }
 
+// attrs are the attributes of a row, in order.
+var attrs = []string{"x", "y"}
+
+func key(i int) string { return fmt.Sprintf("k%d", i) }
+
+func (w *world) drawKey(d dice) string { return key(d.IntN(w.keys)) }
+
+// drawSize returns the padding of a value.
+func (w *world) drawSize(d dice) int {
+	switch {
+	case w.diet == overflowing:
+		return cellcache.MaxValue - 200 + d.IntN(210) // a few are too large to cache
+	case w.diet == heavy && d.chance(0.05):
+		return pick(d, 100<<10, 100<<10, 600<<10)
+	case d.chance(0.02):
+		return pick(d, 1500, 20000) // several datagrams; too large to inline
+	}
+	return 0
+}
+
 func (w *world) drawOp(d dice, write bool, value string) history.Op {
-	key := func() string { return fmt.Sprintf("k%d", d.IntN(w.keys)) }
-	attr := pick(d, "x", "y")
-	if d.chance(0.02) {
-		value += strings.Repeat(".", pick(d, 1500, 20000)) // several datagrams; too large to inline
+	key, attr := w.drawKey(d), pick(d, attrs...)
+	switch {
+	case write && d.chance(w.deletes):
+		return pick(d, history.Delete(key, attr), history.DeleteRow(key))
+	case write:
+		return history.Put(key, attr, value+strings.Repeat(".", w.drawSize(d)))
+	case !d.chance(w.scans):
+		return history.GetAbsent(key, attr)
 	}
-	if write {
-		put := history.Put(key(), attr, value)
-		return pick(d, put, put, put, put, history.Delete(key(), attr), history.DeleteRow(key()))
+	limit := d.IntN(3)
+	if w.diet != light {
+		limit++ // a whole group would be costly to send
 	}
-	get := history.GetAbsent(key(), attr)
-	return pick(d, get, get, get, history.GetRow(key(), nil), history.Scan(pick(d, "", key()), pick(d, "", key()), d.IntN(3)))
+	scan := history.Scan(pick(d, "", key), pick(d, "", w.drawKey(d)), limit)
+	return pick(d, history.GetRow(key, nil), scan, scan)
 }
 
 // run runs a script and records what the client was told.
@@ -146,7 +185,7 @@ func (a *actor) run(ctx context.Context, s script) error {
 	body := func(tx *txclient.Tx) error {
 		record.Attempt()
 		for _, op := range s.ops {
-			if err := perform(tx, &op); err != nil {
+			if err := perform(tx, &op); err != nil && (!s.careless || op.Kind != history.KindGet) {
 				return err
 			}
 			record.Add(op)
@@ -168,7 +207,7 @@ func (a *actor) run(ctx context.Context, s script) error {
 		var tx *txclient.Tx
 		if tx, err = a.client.Begin(ctx, s.group, options...); err == nil {
 			if err = body(tx); err == nil {
-				result, err = tx.Commit(ctx)
+				result, err = a.commit(ctx, tx, s)
 			}
 		}
 	}
@@ -180,6 +219,7 @@ func (a *actor) run(ctx context.Context, s script) error {
 	switch unknown, isUnknown := errors.AsType[*txclient.UnknownOutcomeError](err); {
 	case err == nil:
 		record.Committed(history.Position(result.Position))
+		a.w.ledger.acknowledge(txlog.Group(s.group), txlog.Position(result.Position))
 	case isUnknown:
 		record.Unknown()
 		a.w.mu.Lock()
@@ -191,6 +231,17 @@ func (a *actor) run(ctx context.Context, s script) error {
 		a.w.t.Errorf("%s got an error of no expected kind: %v", a.name, err)
 	}
 	return err
+}
+
+// commit ends a transaction from Begin. A careless caller gives that a deadline of
+// its own, so it goes ahead after the reads have run out of time.
+func (a *actor) commit(ctx context.Context, tx *txclient.Tx, s script) (txclient.Result, error) {
+	if s.careless {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(a.life, 2*timeout)
+		defer cancel()
+	}
+	return tx.Commit(ctx)
 }
 
 // perform runs an operation and fills in its result.
