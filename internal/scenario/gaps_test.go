@@ -215,3 +215,27 @@ func TestChangeOfSitesEndsOnceAMajorityHoldsTheLog(t *testing.T) {
 		}
 	})
 }
+
+// The command has to ask b for the groups, which has not heard of the latest.
+func TestChangeOfSitesMovesAGroupThatOneSiteHasMissed(t *testing.T) {
+	Run(t, Layout{Sites: 5}, func(c *Cluster) {
+		c.Isolate("b")
+		c.Client("c", txclient.Leader).Set("x", "1")
+		time.Sleep(Timeout)
+		c.Disks["a"].Intercept(func(op memstore.Op) error {
+			if op.Kind == memstore.Scan {
+				return errDisk
+			}
+			return nil
+		})
+		// On no site's network, the operator reaches them all.
+		operator, err := admin.Open(c.on("admin"), c.Config, "a", nil)
+		c.Must(err)
+		defer operator.Close()
+		_, err = operator.RemoveSite(c.Within(5*time.Minute), "e", admin.SiteOptions{})
+		c.Must(err)
+		if got := c.Tip("c").Members; got.Epoch != 2 {
+			c.T.Fatalf("the group was left with %v", got.Sites())
+		}
+	})
+}
