@@ -1,0 +1,76 @@
+package planted
+
+// undoneFixes each take away one of the defences against a sick site.
+var undoneFixes = []bug{{
+	name:     "a leader whose store is sick does not step down",
+	caughtBy: scenario("TestCrawlingLeaderIsReplaced"),
+	edits: []edit{{
+		"txservice/stepdown.go",
+		`if g.term == nil {`,
+		`if true {`,
+	}},
+}, {
+	name:     "a campaign has no pre-vote",
+	caughtBy: scenario("TestDeafSiteLeavesTheMajorityAlone"),
+	edits: []edit{{
+		"txservice/campaign.go",
+		`why != unopposed`,
+		`false`,
+	}},
+}, {
+	name:     "a call that runs out of time teaches the router nothing",
+	caughtBy: scenario("TestShortDeadlineLeavesADeadSite"),
+	edits: []edit{{
+		"internal/peers/router.go",
+		`r.health.failIfSilent(to, patience) || `,
+		``,
+	}, {
+		"internal/peers/router.go",
+		`case rest.ctx.Err() != nil:
+		r.health.doubt(to.Site)`,
+		`case rest.ctx.Err() != nil:`,
+	}},
+}, {
+	name:     "catch-up tries no other source",
+	caughtBy: scenario("TestCatchUpTriesAnotherSource"),
+	edits: []edit{{
+		"txservice/sources.go",
+		`return s.strikes[source]
+`,
+		`return strikes{}
+`,
+	}},
+}, {
+	name:     "only one site ever raises the horizon",
+	caughtBy: scenario("TestDeadStoreDoesNotHoldTheHorizon"),
+	edits: []edit{{
+		"txservice/horizon.go",
+		`if rank > 0 {`,
+		`if rank > 0 {
+			return false`,
+	}},
+}, {
+	name:     "applying starts from the beginning at each try",
+	caughtBy: scenario("TestThrottledStoreAppliesALargeTransaction"),
+	edits: []edit{{
+		"txservice/pacer.go",
+		`size := p.size(count - done)`,
+		`size := count - done`,
+	}},
+}, {
+	name:     "a group opens without an audit",
+	caughtBy: scenario("TestAuditFindsALostOrOlderPart"),
+	edits: []edit{{
+		"txservice/group.go",
+		`g.audit(state.Floor); err != nil`,
+		`error(nil); err != nil`,
+	}},
+}, {
+	name:     "a transaction commits after a read has failed",
+	caughtBy: test{"txclient", "TestFailedReadFailsTheTransaction"},
+	edits: []edit{{
+		"txclient/tx.go",
+		`return cmp.Or(tx.failed, tx.refused)`,
+		`return tx.refused`,
+	}},
+}}
