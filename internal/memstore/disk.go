@@ -95,6 +95,10 @@ func (d *Disk) crash() {
 	if !d.shared {
 		d.late = nil
 	}
+	// One of those may be a swap, which must not outlive the writes before it.
+	if len(d.late) > 0 {
+		d.unsynced = nil
+	}
 	for i := len(d.unsynced) - 1; i >= 0; i-- {
 		d.unsynced[i].set(!d.unsynced[i].present)
 	}

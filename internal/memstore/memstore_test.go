@@ -207,3 +207,23 @@ func TestThrottleFailsOnlyBatchesThatOutlastTheirDeadline(t *testing.T) {
 		}
 	})
 }
+
+// The contract: a crash never keeps a swap while it loses an earlier write.
+func TestSwapThatLandsAfterACrashFindsTheWritesBeforeIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for seed := range uint64(20) {
+			disk := memstore.New(true)
+			s := disk.Open()
+			must(t, write(t, s, "a"))
+			disk.SetFaults(memstore.Faults{Seed: seed, Late: 1})
+			if _, err := swap(t, s, 0); err == nil {
+				t.Fatal("a late swap succeeded")
+			}
+			disk.Crash()
+			time.Sleep(time.Minute)
+			if got := state(t, disk.Open()); got != "1a" {
+				t.Fatalf("seed %d: the disk holds %q", seed, got)
+			}
+		}
+	})
+}
