@@ -82,6 +82,10 @@ func (g *group) serveLog(ctx context.Context, req *wire.Log, reply *wire.Reply) 
 	if req.From == 0 {
 		return wire.Errorf(wire.Invalid, "the log starts at position 1")
 	}
+	// A sick store would hold the asker up for a timeout, and others can send it.
+	if err := g.svc.health.Aside(); err != nil && req.From <= g.chain().Position && len(g.recentEntries(req.From, 1)) == 0 {
+		return err
+	}
 	g.extendPins(req.From - 1)
 	reply.Entries, err = g.entries(ctx, req.From, min(max(req.Bytes, 1), logPageBytes))
 	return err
