@@ -32,6 +32,10 @@ func Throttle(perItem time.Duration) func(Op) error {
 }
 
 func (op Op) wait(delay time.Duration) error {
+	// In virtual time, timers that are due at once can crash the race detector.
+	if delay <= 0 {
+		return nil
+	}
 	select {
 	case <-time.After(delay):
 		return nil

@@ -60,8 +60,8 @@ func writeSteadily(d time.Duration, clients ...*Client) {
 	var running sync.WaitGroup
 	for i, client := range clients {
 		running.Go(func() {
-			tick := time.Tick(200 * time.Millisecond)
-			for start := time.Now(); time.Since(start) < d; <-tick {
+			const pace = 200 * time.Millisecond
+			for start := time.Now(); time.Since(start) < d; time.Sleep(pace - time.Since(start)%pace) {
 				client.Set(fmt.Sprint("row", i), "1")
 			}
 		})

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
+
+	"github.com/paxoscp/paxoscp/internal/peers"
 )
 
 const (
@@ -99,15 +101,20 @@ func (m *Monitor) Check(ctx context.Context) error {
 	m.mu.Lock()
 	p := m.next
 	m.mu.Unlock()
-	select {
-	case m.asked <- struct{}{}:
-	default:
-	}
+	signal(m.asked)
 	select {
 	case <-p.done:
 		return p.err
 	case <-ctx.Done():
 		return ctx.Err()
+	}
+}
+
+// signal wakes the channel's reader, unless that is due already.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
 	}
 }
 
@@ -120,10 +127,16 @@ func (m *Monitor) noteUse() {
 
 // Run probes the store until the context ends.
 func (m *Monitor) Run(ctx context.Context) {
-	tick := time.NewTicker(m.options.Timeout / 4)
-	defer tick.Stop()
 	var running sync.WaitGroup
 	defer running.Wait()
+	// Not a time.Ticker: in virtual time, one that falls due while nobody waits for
+	// it can crash the race detector.
+	tick := make(chan struct{}, 1)
+	running.Go(func() {
+		for peers.Sleep(ctx, m.options.Timeout/4) == nil {
+			signal(tick)
+		}
+	})
 	// A call that ignores its context keeps its token, so they cannot pile up.
 	token := make(chan struct{}, 1)
 	for failures, passes := 0, 0; ; {
@@ -131,7 +144,7 @@ func (m *Monitor) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-m.asked:
-		case <-tick.C:
+		case <-tick:
 			if !m.used.Swap(false) && failures == 0 && m.Trouble() == nil {
 				continue
 			}
