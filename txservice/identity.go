@@ -56,7 +56,7 @@ type identityRecord struct {
 	current atomic.Pointer[identity]
 	// turn is held for each load and swap. It is not a mutex, so that a waiter
 	// can give up.
-	turn chan struct{}
+	turn turns
 }
 
 // loadIdentity reads an identity that is known to have reached a revision.
@@ -75,7 +75,7 @@ func (s *Service) loadIdentity(ctx context.Context, known store.Revision) (*iden
 
 // open reads the identity, or gives an empty store one.
 func (r *identityRecord) open(ctx context.Context, s *Service) error {
-	r.svc, r.turn = s, make(chan struct{}, 1)
+	r.svc, r.turn = s, make(turns, 1)
 	clusterID := s.config.Load().ID
 	for {
 		id, err := s.loadIdentity(ctx, 0)
@@ -142,12 +142,10 @@ func (r *identityRecord) condemn(ctx context.Context, damage error) error {
 // update reads the identity again and stores what change makes of it, if change
 // returns true. It halts a service whose store is no longer the one it knew.
 func (r *identityRecord) update(ctx context.Context, change func(*identity) bool) error {
-	select {
-	case r.turn <- struct{}{}:
-		defer func() { <-r.turn }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return r.turn.take(ctx, func() error { return r.updateInTurn(ctx, change) })
+}
+
+func (r *identityRecord) updateInTurn(ctx context.Context, change func(*identity) bool) error {
 	for {
 		known := r.current.Load()
 		id, err := r.svc.loadIdentity(ctx, known.revision)

@@ -9,8 +9,8 @@ import (
 
 // pacer cuts long work on the store into pieces that each fit a deadline, so
 // that a slow or throttled store still gets to the end. It halves the pieces
-// after a failure, and doubles them after a success that left time to spare. The zero pacer tries
-// all at once. It is not safe for concurrent use.
+// after a failure, and doubles them after a success that left time to spare. The
+// zero pacer tries all at once. It is not safe for concurrent use.
 type pacer struct {
 	// most is the size of a piece, or 0 for no limit.
 	most int

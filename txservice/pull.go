@@ -1,7 +1,6 @@
 package txservice
 
 import (
-	"context"
 	"errors"
 
 	"github.com/paxoscp/paxoscp/internal/mark"
@@ -12,22 +11,6 @@ import (
 // maxPulls bounds the pages of log that are fetched at once, and likewise the
 // snapshots, and so the memory that they take.
 const maxPulls = 16
-
-// turns lets a bounded number of goroutines at a time do something.
-type turns chan struct{}
-
-// take runs work once it has a turn. A nil turns has no bound.
-func (t turns) take(ctx context.Context, work func() error) error {
-	if t != nil {
-		select {
-		case t <- struct{}{}:
-			defer func() { <-t }()
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return work()
-}
 
 // pull fetches what some other site has beyond the tip, and reports whether the
 // tip moved. An error means that a site has more, which this try did not get.

@@ -51,6 +51,22 @@ func (w *worker) kick() {
 	}
 }
 
+// turns lets a bounded number of goroutines at a time do something.
+type turns chan struct{}
+
+// take runs work once it has a turn. A nil turns has no bound.
+func (t turns) take(ctx context.Context, work func() error) error {
+	if t != nil {
+		select {
+		case t <- struct{}{}:
+			defer func() { <-t }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return work()
+}
+
 // outcome is the result of work that several callers wait for.
 type outcome struct {
 	done chan struct{}
