@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 

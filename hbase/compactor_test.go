@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/hbase/internal/rpc"
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 

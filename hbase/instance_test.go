@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 

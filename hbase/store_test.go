@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 	"github.com/paxoscp/paxoscp/txservice/store"
 	"github.com/paxoscp/paxoscp/txservice/store/storetest"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 )
 
 func TestTableCells(t *testing.T) {

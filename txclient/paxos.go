@@ -36,7 +36,7 @@ func (v *viaPaxos) commit(ctx context.Context, s *submission) (txlog.Verdict, er
 }
 
 func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, error) {
-	c, chain, watch := s.client, *s.chain, txlog.NewWatch(s.tx)
+	c, chain, watch := s.client, *s.chain, txlog.NewValidator(s.tx)
 	p := proposer.Proposer{
 		Peers: c.peers, Health: c.router.Health(), Life: c.life, Announcements: &v.announcing,
 		Group: s.group, Tx: s.tx, Combine: v.combine,

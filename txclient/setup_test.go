@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/localcluster"
-	"github.com/paxoscp/paxoscp/internal/memstore"
+	"github.com/paxoscp/paxoscp/internal/lab/localcluster"
+	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )

@@ -89,7 +89,7 @@ func (g *group) cachePage(req *wire.Read, page *wire.Page) {
 	for _, attr := range req.Attrs {
 		reader.Reads.Cells = append(reader.Reads.Cells, txlog.Cell{Key: req.From.Key, Attr: attr})
 	}
-	w := txlog.NewWatch(&reader)
+	w := txlog.NewValidator(&reader)
 
 	// Under the lock no entry is decided, so any later write comes after this.
 	g.mu.Lock()

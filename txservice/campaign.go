@@ -107,7 +107,7 @@ func (g *group) gatherPromises(ctx context.Context, voters txlog.Membership, req
 		answer := r.Reply.Answer
 		tally.Add(r.From.Site, *answer)
 		values = append(values, r.Reply.Values...)
-		switch answer.Refusal {
+		switch answer.Result {
 		case paxos.Outbid:
 			g.mu.Lock()
 			g.hearRefusal(answer)

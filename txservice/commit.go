@@ -41,7 +41,7 @@ func (g *group) serveCommit(ctx context.Context, from string, req *wire.Commit, 
 // returns its fate. That is only ever read from the decided log: the leader's
 // own checks merely say which position to wait for.
 func (g *group) commit(ctx context.Context, req *wire.Commit) (txlog.Verdict, error) {
-	w := txlog.NewWatch(&req.Tx)
+	w := txlog.NewValidator(&req.Tx)
 	w.Through = max(w.Through, req.Through)
 	pause := peers.Backoff{Bound: 10 * time.Millisecond, Max: g.svc.timeout / 8}
 	for {
@@ -89,7 +89,7 @@ func (tx *ownTx) lead(ctx context.Context) error {
 
 // submit is like lead, by whichever protocol suits the group.
 func (tx *ownTx) submit(ctx context.Context) error {
-	g, w := tx.g, txlog.NewWatch(&tx.Tx)
+	g, w := tx.g, txlog.NewValidator(&tx.Tx)
 	for !g.hasLeader() {
 		verdict, err := g.judge(ctx, &w)
 		if chain := g.chain(); err == nil && verdict.Fate == txlog.Open && chain.Position == w.Through {
@@ -116,7 +116,7 @@ func (g *group) decide(ctx context.Context, chain txlog.Chain, tx *txlog.Tx) err
 // outcome settles a transaction by its id. If the log leaves it open, a fence
 // goes into the log, so whichever comes first is the answer for good.
 func (g *group) outcome(ctx context.Context, id txlog.ID, reply *wire.Reply) error {
-	w := txlog.NewWatch(&txlog.Tx{ID: id})
+	w := txlog.NewValidator(&txlog.Tx{ID: id})
 	for {
 		verdict, err := g.judge(ctx, &w)
 		switch {

@@ -12,7 +12,7 @@ import (
 
 // judge reads a transaction's fate from the decided log. If that is Open, w is
 // left at what was then the tip.
-func (g *group) judge(ctx context.Context, w *txlog.Watch) (txlog.Verdict, error) {
+func (g *group) judge(ctx context.Context, w *txlog.Validator) (txlog.Verdict, error) {
 	if err := g.reach(ctx, w.Through); err != nil {
 		return txlog.Verdict{}, err
 	}
@@ -45,7 +45,7 @@ func (g *group) judge(ctx context.Context, w *txlog.Watch) (txlog.Verdict, error
 }
 
 // judgeRecent is judge, if all the log that w has yet to see is in memory.
-func (g *group) judgeRecent(w *txlog.Watch) (verdict txlog.Verdict, inMemory bool) {
+func (g *group) judgeRecent(w *txlog.Validator) (verdict txlog.Verdict, inMemory bool) {
 	g.mu.Lock()
 	links, inMemory := g.linksFrom(w.Through + 1)
 	g.mu.Unlock()
@@ -66,7 +66,7 @@ func (g *group) check(ctx context.Context, req *wire.Check, reply *wire.Reply) e
 	if err := g.reach(ctx, req.Through); err != nil {
 		return err
 	}
-	w := txlog.NewWatch(tx)
+	w := txlog.NewValidator(tx)
 	verdict, err := g.judge(ctx, &w)
 	if verdict.Position <= req.Through {
 		reply.Verdict = verdict

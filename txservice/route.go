@@ -77,7 +77,7 @@ type hop struct {
 }
 
 // route takes a transaction one step on.
-func (g *group) route(w *txlog.Watch, req *wire.Commit) hop {
+func (g *group) route(w *txlog.Validator, req *wire.Commit) hop {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	s, lead := g.svc, g.lead
@@ -148,7 +148,7 @@ func (s *Service) leaderOf(lead paxos.Lead) peers.Service {
 
 // forward passes a transaction to another service that leads. An open verdict
 // with no error means that the hints have changed, and to route it again.
-func (g *group) forward(ctx context.Context, lead paxos.Lead, w *txlog.Watch) (txlog.Verdict, error) {
+func (g *group) forward(ctx context.Context, lead paxos.Lead, w *txlog.Validator) (txlog.Verdict, error) {
 	s := g.svc
 	req := &wire.Request{Group: g.name, Commit: &wire.Commit{Tx: *w.Tx, Forwarded: true, Through: w.Through}}
 	// The call outlives a caller in a hurry, or a leader that hangs would never be

@@ -100,7 +100,7 @@ func (t *term) seal(b *txlog.Batch) {
 // admit puts a transaction in the pipeline, unless it is there already or cannot
 // follow something that is. It returns the position to wait for either way: an
 // entry that is only proposed is no reason to abort.
-func (t *term) admit(w *txlog.Watch) (txlog.Position, error) {
+func (t *term) admit(w *txlog.Validator) (txlog.Position, error) {
 	if w.Through != t.g.tip.Position {
 		return w.Through, nil // the log has moved on since it was judged
 	}
@@ -210,10 +210,10 @@ func (t *term) count(f *flight, r peers.Result) {
 	f.votes.Add(r.From.Site, *answer)
 	switch {
 	case f.Position <= g.tip.Position:
-	case answer.Refusal == paxos.Outbid:
+	case answer.Result == paxos.Outbid:
 		g.hearRefusal(answer)
 		g.endTerm()
-	case answer.Refusal == paxos.Decided:
+	case answer.Result == paxos.Decided:
 		g.wantLocked(answer.Floor)
 		g.endTerm()
 	case f.votes.Lost():

@@ -69,12 +69,12 @@ func (g *group) ask(ctx context.Context, p txlog.Position, value txlog.Value, re
 	for {
 		answer := new(paxos.Answer)
 		if tip := g.chain().Position; p != 0 && p <= tip {
-			*answer = paxos.Answer{Refusal: paxos.Decided, Floor: tip}
+			*answer = paxos.Answer{Result: paxos.Decided, Floor: tip}
 		} else if err := g.acceptor.do(ctx, &step{value: value, run: func(a *paxos.Acceptor) { *answer = rule(a, g.svc.site.voter()) }}); err != nil {
 			return err
 		}
 		reply.Answer = answer
-		switch answer.Refusal {
+		switch answer.Result {
 		case paxos.Decided:
 			reply.Entries = g.recentEntries(p, wire.InlineBytes)
 			if len(reply.Entries) == 1 && len(reply.Entries[0].Value.Bytes) > wire.InlineBytes {

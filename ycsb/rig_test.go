@@ -6,10 +6,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/localcluster"
-	"github.com/paxoscp/paxoscp/internal/memstore"
+	"github.com/paxoscp/paxoscp/internal/lab/localcluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
-	"github.com/paxoscp/paxoscp/internal/simnet"
+	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 	"github.com/paxoscp/paxoscp/ycsb"

@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/backup"
-	"github.com/paxoscp/paxoscp/internal/bulk"
+	"github.com/paxoscp/paxoscp/internal/ops/backup"
+	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/daemon"
+	"github.com/paxoscp/paxoscp/internal/ops/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 )
 

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 )
 
 func TestASiteWithATruncatedTableStepsAsideAndIsRebuilt(t *testing.T) {

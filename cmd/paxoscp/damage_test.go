@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 )
 
 // rewriteNewest changes the last of a site's files that match a pattern, and

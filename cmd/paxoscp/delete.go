@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/statement"
+	"github.com/paxoscp/paxoscp/internal/ops/statement"
 )
 
 func deleteCommand() *cli.Command {

@@ -10,10 +10,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/demo"
-	"github.com/paxoscp/paxoscp/internal/demo/scratch"
-	"github.com/paxoscp/paxoscp/internal/hbaselocal"
-	"github.com/paxoscp/paxoscp/internal/monitor"
+	"github.com/paxoscp/paxoscp/internal/lab/demo"
+	"github.com/paxoscp/paxoscp/internal/lab/demo/scratch"
+	"github.com/paxoscp/paxoscp/internal/lab/hbaselocal"
+	"github.com/paxoscp/paxoscp/internal/ops/monitor"
 	"github.com/paxoscp/paxoscp/txservice"
 	"github.com/paxoscp/paxoscp/ycsb"
 )

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 )
 
 func TestDemoStaysUpForOtherCommandsAndLeavesNothing(t *testing.T) {

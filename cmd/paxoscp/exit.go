@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/paxoscp/paxoscp/hbase"
-	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/daemon"
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
+	"github.com/paxoscp/paxoscp/internal/ops/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/txclient"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/bulk"
+	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 )
 
 func TestServeOutlivesALogOnAFullDisk(t *testing.T) {

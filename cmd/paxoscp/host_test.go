@@ -18,7 +18,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 

@@ -8,9 +8,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/hbase"
-	"github.com/paxoscp/paxoscp/internal/bulk"
+	"github.com/paxoscp/paxoscp/internal/ops/bulk"
+	"github.com/paxoscp/paxoscp/internal/ops/statement"
 	"github.com/paxoscp/paxoscp/internal/printable"
-	"github.com/paxoscp/paxoscp/internal/statement"
 )
 
 func importCommand() *cli.Command {

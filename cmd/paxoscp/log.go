@@ -11,9 +11,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/admin"
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
+	"github.com/paxoscp/paxoscp/internal/ops/statement"
 	"github.com/paxoscp/paxoscp/internal/printable"
-	"github.com/paxoscp/paxoscp/internal/statement"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/daemon"
+	"github.com/paxoscp/paxoscp/internal/ops/daemon"
 )
 
 // version is set for a release, with -ldflags "-X main.version=v1.2.3".

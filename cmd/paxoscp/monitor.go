@@ -7,7 +7,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/monitor"
+	"github.com/paxoscp/paxoscp/internal/ops/monitor"
 	"github.com/paxoscp/paxoscp/txservice"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/hbase"
-	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"

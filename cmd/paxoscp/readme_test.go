@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 )
 
 // The program is built as another module, which cannot see internal packages.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/admin"
-	"github.com/paxoscp/paxoscp/internal/backup"
-	"github.com/paxoscp/paxoscp/internal/bulk"
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
+	"github.com/paxoscp/paxoscp/internal/ops/backup"
+	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )

@@ -16,10 +16,10 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/admin"
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/daemon"
-	"github.com/paxoscp/paxoscp/internal/monitor"
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
+	"github.com/paxoscp/paxoscp/internal/ops/daemon"
+	"github.com/paxoscp/paxoscp/internal/ops/monitor"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/remedy"
 	"github.com/paxoscp/paxoscp/txservice"

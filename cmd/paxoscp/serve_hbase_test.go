@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
-	"github.com/paxoscp/paxoscp/internal/hbasetest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )

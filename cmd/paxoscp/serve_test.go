@@ -14,8 +14,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
 	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 )
 
 func mustSucceed(t *testing.T, err error) {

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/clitest"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 

@@ -10,9 +10,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/paxoscp/paxoscp/internal/admin"
-	"github.com/paxoscp/paxoscp/internal/clitest"
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/printable"
+	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 

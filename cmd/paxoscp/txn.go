@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/paxoscp/paxoscp/internal/ops/statement"
 	"github.com/paxoscp/paxoscp/internal/printable"
-	"github.com/paxoscp/paxoscp/internal/statement"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 

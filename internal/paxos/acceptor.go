@@ -47,11 +47,11 @@ func (a *Acceptor) Clone() *Acceptor {
 // Prepare asks for a promise at one position.
 func (a *Acceptor) Prepare(self txlog.Voter, epoch txlog.Epoch, p txlog.Position, b Ballot) Answer {
 	answer := a.admit(self, epoch, p, b)
-	if answer.Refusal == Granted && a.Alone == epoch {
+	if answer.Result == Granted && a.Alone == epoch {
 		// One vote may have chosen a value, so counting votes would mislead.
-		answer.Refusal = Stranger
+		answer.Result = Stranger
 	}
-	if answer.Refusal != Granted {
+	if answer.Result != Granted {
 		return answer
 	}
 	a.Promises = append(slices.DeleteFunc(a.Promises, func(old Promise) bool { return old.Position == p }), Promise{p, b})
@@ -77,9 +77,9 @@ func (a *Acceptor) PrepareAll(self txlog.Voter, epoch txlog.Epoch, lead Lead, al
 	}
 	switch {
 	case members.Epoch != epoch || !members.Has(self):
-		answer.Refusal = Stranger
+		answer.Result = Stranger
 	case lead.Ballot.Less(answer.Highest):
-		answer.Refusal = Outbid
+		answer.Result = Outbid
 	default:
 		a.Lead, a.Promises = lead, nil
 		if alone {
@@ -93,7 +93,7 @@ func (a *Acceptor) PrepareAll(self txlog.Voter, epoch txlog.Epoch, lead Lead, al
 // Accept asks for a vote. The caller stores the value along with the state.
 func (a *Acceptor) Accept(self txlog.Voter, epoch txlog.Epoch, v Vote) Answer {
 	answer := a.admit(self, epoch, v.Position, v.Ballot)
-	if answer.Refusal != Granted {
+	if answer.Result != Granted {
 		return answer
 	}
 	i, size := a.voteAt(v.Position), v.Size
@@ -106,10 +106,10 @@ func (a *Acceptor) Accept(self txlog.Voter, epoch txlog.Epoch, v Vote) Answer {
 	case i >= 0 && a.Votes[i].Ballot == v.Ballot:
 		// This is what makes a granter give ballot 0 out once.
 		if a.Votes[i].Hash != v.Hash {
-			answer.Refusal = Outbid
+			answer.Result = Outbid
 		}
 	case size > RingBytes && v.Position != a.Floor.Position+1:
-		answer.Refusal = Full
+		answer.Result = Full
 	case i >= 0:
 		a.Votes[i] = v
 	default:
@@ -140,7 +140,7 @@ func (a *Acceptor) Highest() txlog.Position {
 }
 
 func (a *Acceptor) answer(self txlog.Voter, b Ballot) Answer {
-	return Answer{Refusal: Granted, Voter: self, Ballot: b, Highest: a.Lead.Ballot, Floor: a.Floor.Position, Lead: a.Lead}
+	return Answer{Result: Granted, Voter: self, Ballot: b, Highest: a.Lead.Ballot, Floor: a.Floor.Position, Lead: a.Lead}
 }
 
 // admit applies the checks that a prepare and an accept at p have in common.
@@ -156,13 +156,13 @@ func (a *Acceptor) admit(self txlog.Voter, epoch txlog.Epoch, p txlog.Position, 
 	}
 	switch members := a.Floor.MembersAt(p); {
 	case p <= a.Floor.Position:
-		answer.Refusal = Decided
+		answer.Result = Decided
 	case p > a.Floor.Position+txlog.Window:
-		answer.Refusal = Full
+		answer.Result = Full
 	case members.Epoch != epoch || !members.Has(self):
-		answer.Refusal = Stranger
+		answer.Result = Stranger
 	case b.Less(answer.Highest):
-		answer.Refusal = Outbid
+		answer.Result = Outbid
 	}
 	return answer
 }

@@ -5,13 +5,13 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 
-// Refusal says why an acceptor gave no promise or vote.
-type Refusal uint8
+// Result says whether an acceptor gave its promise or vote, or why not.
+type Result uint8
 
 const (
 	// Granted means that the acceptor did as asked. It is not zero, so that an
 	// empty answer grants nothing.
-	Granted Refusal = iota + 1
+	Granted Result = iota + 1
 	// Outbid means that it promised a higher ballot, or gave this one to
 	// another value.
 	Outbid
@@ -26,8 +26,8 @@ const (
 
 // Answer is an acceptor's reply to a prepare or an accept.
 type Answer struct {
-	Refusal Refusal
-	Voter   txlog.Voter
+	Result Result
+	Voter  txlog.Voter
 	// Ballot is the one that was asked for.
 	Ballot Ballot
 	// Highest is the highest ballot promised at the positions asked for.
@@ -43,7 +43,7 @@ type Answer struct {
 
 // Fields implements [codec.Message].
 func (a *Answer) Fields(c *codec.Coder) {
-	codec.Uint(c, 1, &a.Refusal)
+	codec.Uint(c, 1, &a.Result)
 	codec.Struct(c, 2, &a.Voter)
 	codec.Struct(c, 3, &a.Ballot)
 	codec.Struct(c, 4, &a.Highest)

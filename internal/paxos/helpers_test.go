@@ -62,7 +62,7 @@ func count(round int, answers []Answer) *Tally {
 	tally := NewTally(members(len(answers)), ballot(round))
 	for range 2 {
 		for site, answer := range answers {
-			if answer.Refusal != 0 {
+			if answer.Result != 0 {
 				tally.Add(voter(site).Site, answer)
 			}
 		}

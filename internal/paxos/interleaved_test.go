@@ -127,14 +127,14 @@ func (s *interleaving) advance(from state, i int) {
 	for site := range s.sites {
 		if s.kinds[i] != fast {
 			next, answer := s.deliver(from, site, i, 0)
-			if s.reach(from, next); p.value == 0 && s.answers[p.promises[site]].Refusal != Granted {
+			if s.reach(from, next); p.value == 0 && s.answers[p.promises[site]].Result != Granted {
 				next.proposers[i].promises[site] = answer
 				s.reach(from, next)
 			}
 		}
 		if p.value != 0 && (s.kinds[i] != fast || site == 0 || p.voted != 0) {
 			next, answer := s.deliver(from, site, i, p.value)
-			if s.answers[answer].Refusal == Granted {
+			if s.answers[answer].Result == Granted {
 				next.proposers[i].voted |= 1 << site
 			}
 			if 2*bits.OnesCount8(next.proposers[i].voted) > s.sites {

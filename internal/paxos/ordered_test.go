@@ -102,7 +102,7 @@ func (s *orderedSearch) ballotZero(sites int) map[string]world {
 	for _, rival := range []value{14, 15} {
 		for _, w := range maps.Clone(s.found) {
 			granter := slices.IndexFunc(w.acceptors, func(a *Acceptor) bool { return a.Highest() > 0 })
-			if w.acceptors[max(granter, 0)].Clone().Accept(voter(0), epoch, vote(1, 0, rival)).Refusal == Granted {
+			if w.acceptors[max(granter, 0)].Clone().Accept(voter(0), epoch, vote(1, 0, rival)).Result == Granted {
 				s.propose(w, rival, 0, map[sending]bool{}, func() string { return fmt.Sprint("\nballot 0 proposes ", rival) })
 			}
 		}
@@ -140,7 +140,7 @@ func (s *orderedSearch) runBallot(w world) {
 				first = 0
 			}
 			for i := first; i < len(offers[site]); i++ {
-				if answers[site] = offers[site][i]; answers[site].Refusal == Outbid {
+				if answers[site] = offers[site][i]; answers[site].Result == Outbid {
 					hear(site+1, i, refusing|1<<site)
 				} else {
 					hear(site+1, i, refusing)
@@ -184,7 +184,7 @@ func (s *orderedSearch) propose(w world, v value, refusing uint, tried map[sendi
 		for site := range sites {
 			if asked>>site&1 == 1 {
 				next.acceptors[site] = w.acceptors[site].Clone()
-				if answers[site] = next.acceptors[site].Accept(voter(site), epoch, vote(1, s.round, v)); answers[site].Refusal == Granted {
+				if answers[site] = next.acceptors[site].Accept(voter(site), epoch, vote(1, s.round, v)); answers[site].Result == Granted {
 					granted |= 1 << site
 				}
 			}
@@ -199,7 +199,7 @@ func (s *orderedSearch) propose(w world, v value, refusing uint, tried map[sendi
 func brief(answers []Answer) string {
 	var parts []string
 	for _, a := range answers {
-		part := [...]string{0: "-", Granted: "yes", Outbid: "outbid", Decided: "decided", Full: "full", Stranger: "stranger"}[a.Refusal]
+		part := [...]string{0: "-", Granted: "yes", Outbid: "outbid", Decided: "decided", Full: "full", Stranger: "stranger"}[a.Result]
 		for _, v := range a.Votes {
 			part += fmt.Sprintf("(%d at %d)", v.Hash[0], v.Ballot.Round)
 		}

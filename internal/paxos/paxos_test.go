@@ -7,10 +7,10 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 
-func expectRefusal(t *testing.T, what string, got Answer, want Refusal) {
+func expectRefusal(t *testing.T, what string, got Answer, want Result) {
 	t.Helper()
-	if got.Refusal != want {
-		t.Errorf("%s: refusal %d, want %d", what, got.Refusal, want)
+	if got.Result != want {
+		t.Errorf("%s: refusal %d, want %d", what, got.Result, want)
 	}
 }
 
@@ -29,7 +29,7 @@ func TestAcceptorServesOnlyTheWindowAboveItsFloor(t *testing.T) {
 	a := newAcceptor(3)
 	raise(a, 10)
 	raise(a, 5)
-	for p, want := range map[txlog.Position]Refusal{6: Decided, 10: Decided, 11: Granted, 10 + txlog.Window: Granted, 11 + txlog.Window: Full} {
+	for p, want := range map[txlog.Position]Result{6: Decided, 10: Decided, 11: Granted, 10 + txlog.Window: Granted, 11 + txlog.Window: Full} {
 		promise := a.Prepare(voter(0), epoch, p, ballot(1))
 		if expectRefusal(t, "prepare", promise, want); promise.Floor != 10 {
 			t.Errorf("the answer at %d reports floor %d", p, promise.Floor)
@@ -62,7 +62,7 @@ func TestAcceptorVotesOnlyInThePositionsMembership(t *testing.T) {
 		self  txlog.Voter
 		epoch txlog.Epoch
 		p     txlog.Position
-		want  Refusal
+		want  Result
 	}{
 		{voter(0), 1, 4, Granted}, {voter(0), 2, 4, Stranger}, {voter(0), 1, 5, Stranger}, {voter(0), 2, 5, Granted},
 		{voter(2), 1, 4, Granted}, {voter(2), 2, 5, Stranger}, {reborn, 1, 4, Stranger},
@@ -97,12 +97,12 @@ func TestRangePromiseMustBeatEveryPosition(t *testing.T) {
 }
 
 func promise(site int, votes ...Vote) Answer {
-	return Answer{Refusal: Granted, Voter: voter(site), Ballot: ballot(9), Votes: votes}
+	return Answer{Result: Granted, Voter: voter(site), Ballot: ballot(9), Votes: votes}
 }
 
 func TestTallyCountsOnlyMembersGrantsOfItsBallot(t *testing.T) {
 	for name, change := range map[string]func(*Answer){
-		"refusal":         func(a *Answer) { a.Refusal = Outbid },
+		"refusal":         func(a *Answer) { a.Result = Outbid },
 		"empty":           func(a *Answer) { *a = Answer{} },
 		"another ballot":  func(a *Answer) { a.Ballot.Attempt++ },
 		"another site":    func(a *Answer) { a.Voter = voter(0) },

@@ -26,7 +26,7 @@ func NewTally(members txlog.Membership, ballot Ballot) *Tally {
 func (t *Tally) Add(site string, a Answer) {
 	switch _, member := t.members.Find(site); {
 	case !member || slices.ContainsFunc(t.granted, func(old Answer) bool { return old.Voter.Site == site }):
-	case a.Refusal == Granted && a.Ballot == t.ballot && a.Voter.Site == site && t.members.Has(a.Voter):
+	case a.Result == Granted && a.Ballot == t.ballot && a.Voter.Site == site && t.members.Has(a.Voter):
 		t.granted = append(t.granted, a)
 		t.refused = slices.DeleteFunc(t.refused, func(s string) bool { return s == site })
 	case !slices.Contains(t.refused, site):

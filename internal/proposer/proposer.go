@@ -99,7 +99,7 @@ func (a *attempt) fastPath(ctx context.Context) ([]txlog.Value, error) {
 	if r.decided != nil {
 		return a.readLog(ctx, *r.decided)
 	}
-	if reply.Answer.Refusal != paxos.Granted || reply.Answer.Voter != a.chain.Granter {
+	if reply.Answer.Result != paxos.Granted || reply.Answer.Voter != a.chain.Granter {
 		return nil, errContended
 	}
 	var others []string

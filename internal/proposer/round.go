@@ -109,12 +109,12 @@ func (r *round) add(result peers.Result) {
 	r.Add(site, *answer)
 	r.highest = r.highest.Max(answer.Highest)
 	r.values = append(r.values, result.Reply.Values...)
-	switch answer.Refusal {
+	switch answer.Result {
 	case paxos.Decided:
 		r.decided = &result
 	case paxos.Outbid, paxos.Full:
 		r.contended = true
-		r.outbid = r.outbid || answer.Refusal == paxos.Outbid
+		r.outbid = r.outbid || answer.Result == paxos.Outbid
 		// A sick site is not worth waiting for now, unless it may be needed.
 		for _, other := range r.pending {
 			if r.Peers.Down(other) || r.outbid && !r.prompt(other) {

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/simnet"
+	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/internal/transport"
 )
 

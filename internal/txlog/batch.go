@@ -19,7 +19,7 @@ func (b *Batch) Size() int { return b.size }
 
 // Blocks reports whether the batch holds w's transaction or one that it cannot
 // follow.
-func (b *Batch) Blocks(w *Watch) bool { return w.judge(b.txs, b.filter) != Open }
+func (b *Batch) Blocks(w *Validator) bool { return w.judge(b.txs, b.filter) != Open }
 
 // Add appends a transaction that the batch does not block, unless that would
 // take a batch that is not empty past maxSize.

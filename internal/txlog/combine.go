@@ -30,7 +30,7 @@ func Combine(ch Chain, own *Tx, voted []Value) []Tx {
 	var b Batch
 	b.Add(own, MaxTx)
 	for i := range candidates {
-		if w := NewWatch(&candidates[i]); !b.Blocks(&w) {
+		if w := NewValidator(&candidates[i]); !b.Blocks(&w) {
 			b.Add(w.Tx, MaxTx)
 		}
 	}

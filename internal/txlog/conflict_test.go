@@ -31,7 +31,7 @@ func TestOverlapsAgreesWithBruteForce(t *testing.T) {
 }
 
 // Entries and batches are judged through their filters, which must hide nothing.
-func TestWatchAndBatchAgreeWithBruteForce(t *testing.T) {
+func TestValidatorAndBatchAgreeWithBruteForce(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		txs := drawTxs(t, 1, 9)
 		watched, earlier := txs[0], txs[1:]
@@ -39,7 +39,7 @@ func TestWatchAndBatchAgreeWithBruteForce(t *testing.T) {
 		for i := range earlier {
 			batch.Add(&earlier[i], MaxTx)
 		}
-		want, w := Verdict{}, NewWatch(&watched)
+		want, w := Verdict{}, NewValidator(&watched)
 		if conflicts(earlier, watched) {
 			want = Verdict{Fate: Conflicted, Position: 1}
 		}
@@ -77,7 +77,7 @@ func TestFilterHasNoFalseNegativeAndFewFalsePositives(t *testing.T) {
 	}
 }
 
-func TestWatchVerdicts(t *testing.T) {
+func TestValidatorVerdicts(t *testing.T) {
 	start, _ := genesis().Append(valueAfter(genesis()))
 	own := Tx{ID: ID{Begin: 1, Nonce: Nonce{9}}, Reads: ReadSet{Cells: []Cell{{"k", "x"}}}, Writes: []Write{{Key: "k", Attr: "x"}}}
 	rival, other := Tx{ID: id(1), Writes: own.Writes}, id(2)
@@ -100,7 +100,7 @@ func TestWatchVerdicts(t *testing.T) {
 	} {
 		_, record := start.Append(test.value)
 		for _, r := range []*Record{record, record.At(2)} {
-			w := NewWatch(&own)
+			w := NewValidator(&own)
 			if got := w.See(r); got != test.want || (w.Through == 2) != (got.Fate == Open) {
 				t.Errorf("%s: got %+v through %d, want %+v", name, got, w.Through, test.want)
 			}
@@ -108,13 +108,13 @@ func TestWatchVerdicts(t *testing.T) {
 	}
 }
 
-func TestWatchRefusesAGap(t *testing.T) {
+func TestValidatorRefusesAGap(t *testing.T) {
 	defer func() {
 		if recover() == nil {
-			t.Error("a watch passed over position 1")
+			t.Error("a validator passed over position 1")
 		}
 	}()
-	w := NewWatch(&Tx{})
+	w := NewValidator(&Tx{})
 	w.See(&Record{Position: 2})
 }
 

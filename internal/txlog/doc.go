@@ -3,8 +3,8 @@
 // clocks, goroutines or randomness.
 //
 // One invariant carries the paper's (L3). An entry holds a transaction only if
-// its proposer watched every entry since the transaction began and saw nothing
-// that settles it (see [Watch]). The entry names the prefix that was watched by
+// its proposer checked it against every entry since the transaction began and saw nothing
+// that settles it (see [Validator]). The entry names the prefix that was checked by
 // its digest, and is void wherever the log turned out otherwise (see [Chain]).
 package txlog
 

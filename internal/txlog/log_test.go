@@ -181,7 +181,7 @@ func FuzzEntry(f *testing.F) {
 		}
 		for _, tx := range record.Entry.Txs {
 			tx.ID.Begin = 0
-			if w := NewWatch(&tx); w.See(record).Position > 1 {
+			if w := NewValidator(&tx); w.See(record).Position > 1 {
 				t.Fatal("a verdict from beyond the log")
 			}
 		}

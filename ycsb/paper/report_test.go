@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/memstore"
-	"github.com/paxoscp/paxoscp/internal/slowstore"
+	"github.com/paxoscp/paxoscp/internal/lab/slowstore"
+	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 	"github.com/paxoscp/paxoscp/ycsb"

@@ -16,8 +16,8 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/paxoscp/paxoscp/internal/localcluster"
-	"github.com/paxoscp/paxoscp/internal/slowstore"
+	"github.com/paxoscp/paxoscp/internal/lab/localcluster"
+	"github.com/paxoscp/paxoscp/internal/lab/slowstore"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 	"github.com/paxoscp/paxoscp/ycsb"

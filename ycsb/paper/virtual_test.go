@@ -8,9 +8,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/memstore"
 	"github.com/paxoscp/paxoscp/internal/peers"
-	"github.com/paxoscp/paxoscp/internal/simnet"
+	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )

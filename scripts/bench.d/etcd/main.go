@@ -16,7 +16,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/paxoscp/paxoscp/internal/bench/load"
+	"github.com/paxoscp/paxoscp/internal/lab/bench/load"
 )
 
 var (

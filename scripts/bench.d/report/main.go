@@ -14,7 +14,7 @@ import (
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
 
-	"github.com/paxoscp/paxoscp/internal/bench/load"
+	"github.com/paxoscp/paxoscp/internal/lab/bench/load"
 )
 
 func main() {

@@ -1,0 +1,196 @@
+package sim
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/paxoscp/paxoscp/internal/codec"
+	"github.com/paxoscp/paxoscp/internal/paxos"
+	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/store"
+)
+
+// ledger sees every promise, vote and entry that reaches any store, and forgets
+// none. It checks each against the rest as it lands.
+type ledger struct {
+	failf func(format string, args ...any)
+
+	mu sync.Mutex
+	// disks holds each site's stores, the present one last.
+	disks  map[string][]*diskLedger
+	groups map[txlog.Group]*groupLedger
+}
+
+// diskLedger watches one store.
+type diskLedger struct {
+	ledger    *ledger
+	site      string
+	acceptors map[txlog.Group]*paxos.Acceptor
+	// campaigns counts each group's range promises.
+	campaigns map[txlog.Group]int
+}
+
+type groupLedger struct {
+	elections map[txlog.Position]*election
+	entries   map[txlog.Position][]byte
+	model     *model
+	// firstEpoch is the earliest that any acceptor was seen in, if any was.
+	firstEpoch txlog.Epoch
+	// acknowledged is the position of the latest commit that a client was told of.
+	acknowledged txlog.Position
+}
+
+func newLedger(failf func(string, ...any)) *ledger {
+	return &ledger{failf: failf, disks: map[string][]*diskLedger{}, groups: map[txlog.Group]*groupLedger{}}
+}
+
+// watch returns the observer for a site's new store.
+func (l *ledger) watch(site string) memstore.Observer {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	d := &diskLedger{ledger: l, site: site, acceptors: map[txlog.Group]*paxos.Acceptor{}, campaigns: map[txlog.Group]int{}}
+	l.disks[site] = append(l.disks[site], d)
+	return d
+}
+
+func (l *ledger) group(name txlog.Group) *groupLedger {
+	if l.groups[name] == nil {
+		l.groups[name] = &groupLedger{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel()}
+	}
+	return l.groups[name]
+}
+
+func (d *diskLedger) acceptor(name txlog.Group) *paxos.Acceptor {
+	if a := d.acceptors[name]; a != nil {
+		return a
+	}
+	return &paxos.Acceptor{}
+}
+
+func (d *diskLedger) Swapped(key store.RecordKey, head []byte) {
+	suffix, isAcceptor := strings.CutPrefix(string(key), "acceptor/")
+	if !isAcceptor {
+		return
+	}
+	l, name, after := d.ledger, txlog.Group(suffix), new(paxos.Acceptor)
+	if err := codec.Unmarshal(head, after); err != nil {
+		l.failf("site %s stored an acceptor that does not decode: %v", d.site, err)
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	g, before := l.group(name), d.acceptor(name)
+	d.acceptors[name] = after
+	if after.Lead != before.Lead {
+		d.campaigns[name]++
+	}
+	if epoch := after.Floor.Members.Epoch; g.firstEpoch == 0 || epoch < g.firstEpoch {
+		g.firstEpoch = epoch
+	}
+	for _, vote := range after.Votes {
+		if slices.Contains(before.Votes, vote) {
+			continue
+		}
+		p := vote.Position
+		if g.elections[p] == nil {
+			g.elections[p] = &election{position: p, members: after.Floor.MembersAt(p)}
+		}
+		err := g.elections[p].count(d.site, vote, before, after)
+		if err == nil {
+			err = g.elections[p].checkSafe(func(site string, b paxos.Ballot) bool { return l.barred(site, name, p, b) })
+		}
+		if err != nil {
+			l.failf("position %d of group %q: %v", p, name, err)
+		}
+	}
+}
+
+// barred reports whether a site has given its word not to vote at a ballot.
+func (l *ledger) barred(site string, name txlog.Group, p txlog.Position, b paxos.Ballot) bool {
+	return slices.ContainsFunc(l.disks[site], func(d *diskLedger) bool {
+		a := d.acceptor(name)
+		return a.Floor.Position >= p || b.Less(promised(a, p))
+	})
+}
+
+func (d *diskLedger) Appended(name store.Group, at store.Position, entry []byte) {
+	l, p := d.ledger, txlog.Position(at)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	g := l.group(txlog.Group(name))
+	if known := g.entries[p]; known != nil {
+		if !bytes.Equal(known, entry) {
+			l.failf("position %d of group %q: site %s stored another entry than the first to store one", p, name, d.site)
+		}
+		return
+	}
+	g.entries[p] = entry
+	for next := g.model.through + 1; g.entries[next] != nil; next++ {
+		var logged txlog.Logged
+		err := codec.Unmarshal(g.entries[next], &logged)
+		if e := g.elections[next]; e == nil || !e.chose(logged.Value.Hash) {
+			l.failf("position %d of group %q is decided, and no majority stored a vote for it at one ballot", next, name)
+		}
+		if err == nil {
+			err = g.model.run(logged)
+		}
+		if err != nil {
+			l.failf("position %d of group %q: %v", next, name, err)
+		}
+	}
+}
+
+// stored returns what a site's present store holds of a group's acceptor.
+func (l *ledger) stored(site string, name txlog.Group) *paxos.Acceptor {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.present(site).acceptor(name)
+}
+
+// campaigns returns how often a site has promised a group to a new leader.
+func (l *ledger) campaigns(site string, name txlog.Group) int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.present(site).campaigns[name]
+}
+
+func (l *ledger) present(site string) *diskLedger { return l.disks[site][len(l.disks[site])-1] }
+
+func (l *ledger) checkPage(name txlog.Group, read *wire.Read, page wire.Page) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.group(name).model.checkPage(read, page)
+}
+
+// checkHandedOver holds a finished change of sites to its promise: that in every
+// group a majority of the new members holds the log up to where they took over.
+func (l *ledger) checkHandedOver(epoch txlog.Epoch, sites []string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for name, g := range l.groups {
+		holders := slices.DeleteFunc(slices.Clone(sites), func(site string) bool {
+			return l.present(site).acceptor(name).Floor.Members.Epoch < epoch
+		})
+		if g.firstEpoch != 0 && g.firstEpoch < epoch && len(holders) <= len(sites)/2 {
+			l.failf("the change to %v is finished, and only %v hold the log of group %q up to epoch %d", sites, holders, name, epoch)
+		}
+	}
+}
+
+// acknowledge records that a client was told of a commit.
+func (l *ledger) acknowledge(name txlog.Group, at txlog.Position) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	g := l.group(name)
+	g.acknowledged = max(g.acknowledged, at)
+}
+
+func (l *ledger) acknowledged(name txlog.Group) txlog.Position {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.group(name).acknowledged
+}
