@@ -21,7 +21,7 @@ type Client struct {
 	peers    *peers.Peers
 	router   *peers.Router
 	protocol committer
-	gate     gate
+	running  runLimiter
 	source   source
 	log      logrus.FieldLogger
 
@@ -64,7 +64,8 @@ func New(ctx context.Context, config Config, options ...Option) (*Client, error)
 		if s.site != "" && s.site != s.local.Site() {
 			return nil, fmt.Errorf("%w: the client is in site %q but its local service is in %q", ErrInvalid, s.site, s.local.Site())
 		}
-		s.site, link.Local = s.local.Site(), embedded(s.local)
+		s.site = s.local.Site()
+		link.Local = inProcess(s.local)
 	}
 	site, err := config.Site(cmp.Or(s.site, config.Sites[0].Name))
 	if err != nil {
@@ -72,7 +73,7 @@ func New(ctx context.Context, config Config, options ...Option) (*Client, error)
 	}
 	link.Self.Site = site.Name
 
-	c := &Client{log: s.log, gate: make(gate, maxRunning), seen: map[txlog.Group]txlog.Position{}}
+	c := &Client{log: s.log, running: make(runLimiter, maxRunning), seen: map[txlog.Group]txlog.Position{}}
 	if c.protocol, err = newCommitter(s); err != nil {
 		return nil, err
 	}
@@ -84,7 +85,8 @@ func New(ctx context.Context, config Config, options ...Option) (*Client, error)
 	return c, nil
 }
 
-func embedded(service LocalService) peers.Local {
+// inProcess reaches a service without the network.
+func inProcess(service LocalService) peers.Local {
 	return func(ctx context.Context, req *wire.Request) *wire.Reply {
 		reply := new(wire.Reply)
 		if err := codec.Unmarshal(service.Handle(ctx, codec.Marshal(req)), reply); err != nil {
@@ -101,13 +103,13 @@ func (c *Client) Close() error {
 	return c.peers.Close()
 }
 
-func (c *Client) hasSeen(group txlog.Group) txlog.Position {
+func (c *Client) highestSeen(group txlog.Group) txlog.Position {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.seen[group]
 }
 
-func (c *Client) see(group txlog.Group, p txlog.Position) {
+func (c *Client) noteSeen(group txlog.Group, p txlog.Position) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if p > c.seen[group] {
@@ -125,16 +127,16 @@ func (c *Client) ask(ctx context.Context, req *wire.Request) (*wire.Reply, error
 		// The client has checked all else that a service could object to.
 		err = fmt.Errorf("%w; if the sites' stores were rolled back, the client has seen commits that are gone: open another", err)
 	}
-	return nil, classify(c.advise(err))
+	return nil, classify(c.withAdvice(err))
 }
 
 // begin asks for the chain at a position to read at.
 func (c *Client) begin(ctx context.Context, group txlog.Group, confirm bool) (*wire.Reply, error) {
-	reply, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Min: c.hasSeen(group), Confirm: confirm}})
+	reply, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Min: c.highestSeen(group), Confirm: confirm}})
 	if err != nil {
 		return nil, err
 	}
-	c.see(group, reply.Chain.Position)
+	c.noteSeen(group, reply.Chain.Position)
 	return reply, nil
 }
 

@@ -43,7 +43,7 @@ func (tx *Tx) Commit(ctx context.Context) (Result, error) {
 		return Result{}, fmt.Errorf("%w: Update and View commit for themselves", ErrInvalid)
 	}
 	tx.ended = true
-	if err := tx.spoiled(); err != nil {
+	if err := tx.commitObstacle(); err != nil {
 		return Result{}, err
 	}
 	if len(tx.writes) == 0 {
@@ -71,7 +71,7 @@ func (tx *Tx) commit(ctx context.Context) (Result, error) {
 
 	s := &submission{client: tx.client, group: tx.group, tx: logged, chain: tx.chain}
 	verdict, err := tx.client.protocol.commit(ctx, s)
-	result, err := tx.client.conclude(tx.group, logged.ID, verdict, err)
+	result, err := tx.client.resultOf(tx.group, logged.ID, verdict, err)
 	result.Promotions = s.promotions
 	return result, err
 }
@@ -113,16 +113,16 @@ func (c *Client) Outcome(ctx context.Context, group string, id ID) (Result, erro
 	if err != nil {
 		return Result{}, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
-	verdict, err := c.insist(ctx, &wire.Request{Group: name, Outcome: &wire.Outcome{ID: parsed}})
-	return c.conclude(name, parsed, verdict, err)
+	verdict, err := c.awaitVerdict(ctx, &wire.Request{Group: name, Outcome: &wire.Outcome{ID: parsed}})
+	return c.resultOf(name, parsed, verdict, err)
 }
 
-// conclude turns a verdict, or the failure to get one, into what callers see.
-func (c *Client) conclude(group txlog.Group, id txlog.ID, verdict txlog.Verdict, err error) (Result, error) {
+// resultOf turns a verdict, or the failure to get one, into what callers see.
+func (c *Client) resultOf(group txlog.Group, id txlog.ID, verdict txlog.Verdict, err error) (Result, error) {
 	result := Result{ID: ID(id.Text(group))}
 	if doubt, ok := err.(inDoubt); ok { //nolint:errorlint // never wrapped
 		mark.UnknownOutcome.Hit()
-		cause := c.advise(doubt.error)
+		cause := c.withAdvice(doubt.error)
 		if wire.CodeOf(cause) == wire.TooOld {
 			cause = classify(cause)
 		}
@@ -131,7 +131,7 @@ func (c *Client) conclude(group txlog.Group, id txlog.ID, verdict txlog.Verdict,
 	if err != nil {
 		return result, err
 	}
-	c.see(group, verdict.Position)
+	c.noteSeen(group, verdict.Position)
 	if err := aborted(verdict); err != nil {
 		return result, err
 	}

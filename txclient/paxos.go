@@ -36,7 +36,7 @@ func (v *viaPaxos) commit(ctx context.Context, s *submission) (txlog.Verdict, er
 }
 
 func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, error) {
-	c, chain, watch := s.client, *s.chain, txlog.NewValidator(s.tx)
+	c, chain, validator := s.client, *s.chain, txlog.NewValidator(s.tx)
 	p := proposer.Proposer{
 		Peers: c.peers, Health: c.router.Health(), Life: c.life, Announcements: &v.announcing,
 		Group: s.group, Tx: s.tx, Combine: v.combine,
@@ -47,17 +47,17 @@ func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, e
 		if err != nil {
 			err = c.checkReplaced(ctx, err)
 			if !p.Sent {
-				return txlog.Verdict{}, classify(c.advise(err))
+				return txlog.Verdict{}, classify(c.withAdvice(err))
 			}
-			if err := c.mayRetry(ctx, &pause, err); err != nil {
+			if err := c.pauseOrGiveUp(ctx, &pause, err); err != nil {
 				return txlog.Verdict{}, err
 			}
 		}
-		c.see(s.group, chain.Position+txlog.Position(len(chosen)))
+		c.noteSeen(s.group, chain.Position+txlog.Position(len(chosen)))
 		for _, value := range chosen {
 			var record *txlog.Record
 			chain, record = chain.Append(value)
-			if verdict := watch.See(record); verdict.Fate != txlog.Open {
+			if verdict := validator.See(record); verdict.Fate != txlog.Open {
 				return verdict, nil
 			}
 			// Others adopt or combine a transaction only at a position where its

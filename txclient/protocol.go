@@ -54,11 +54,11 @@ func (viaLeader) needsChain() bool    { return false }
 func (viaLeader) drain(time.Duration) {}
 
 func (viaLeader) commit(ctx context.Context, s *submission) (txlog.Verdict, error) {
-	return s.client.insist(ctx, &wire.Request{Group: s.group, Commit: &wire.Commit{Tx: *s.tx}})
+	return s.client.awaitVerdict(ctx, &wire.Request{Group: s.group, Commit: &wire.Commit{Tx: *s.tx}})
 }
 
-// insist repeats a request until a service gives a verdict.
-func (c *Client) insist(ctx context.Context, req *wire.Request) (txlog.Verdict, error) {
+// awaitVerdict repeats a request until a service gives a verdict.
+func (c *Client) awaitVerdict(ctx context.Context, req *wire.Request) (txlog.Verdict, error) {
 	pause := c.retryPause()
 	for {
 		reply, err := c.router.Do(ctx, req)
@@ -70,7 +70,7 @@ func (c *Client) insist(ctx context.Context, req *wire.Request) (txlog.Verdict, 
 		case wire.CodeOf(err) == wire.Invalid && req.Outcome != nil:
 			return txlog.Verdict{}, classify(err)
 		}
-		if err := c.mayRetry(ctx, &pause, err); err != nil {
+		if err := c.pauseOrGiveUp(ctx, &pause, err); err != nil {
 			return txlog.Verdict{}, err
 		}
 	}
@@ -80,9 +80,9 @@ func (c *Client) retryPause() peers.Backoff {
 	return peers.Backoff{Bound: 20 * time.Millisecond, Max: c.peers.Timeout() / 4}
 }
 
-// mayRetry pauses after a failure that leaves a transaction in doubt, or returns
+// pauseOrGiveUp pauses after a failure that leaves a transaction in doubt, or returns
 // an inDoubt if there is no point in going on.
-func (c *Client) mayRetry(ctx context.Context, pause *peers.Backoff, err error) error {
+func (c *Client) pauseOrGiveUp(ctx context.Context, pause *peers.Backoff, err error) error {
 	if code := wire.CodeOf(err); code == wire.TooOld || code == wire.Invalid || errors.Is(err, ErrReplaced) || c.life.Err() != nil {
 		return inDoubt{err}
 	}

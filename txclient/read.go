@@ -126,7 +126,7 @@ func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 	}
 	read.At = tx.at
 	if !tx.pinned {
-		read.At, read.OrLater = tx.client.hasSeen(tx.group), true
+		read.At, read.OrLater = tx.client.highestSeen(tx.group), true
 	}
 	reply, err := tx.client.ask(tx.ctx, &wire.Request{Group: tx.group, Read: &read})
 	if err != nil {

@@ -39,7 +39,9 @@ func (c *Client) Begin(ctx context.Context, group string, options ...TxOption) (
 // context's. It is an [ErrUnknownOutcome] instead if the last attempt may have
 // committed, and an [ErrUnavailable] if the cluster had stopped answering.
 //
-// A client runs 2,048 calls of Update and View at once, and more wait their turn.
+// A client runs 2,048 calls of Update and View at once. A further call waits for
+// one of them to end, but after five of the cluster's timeouts it runs regardless,
+// since those inside may be waiting for it.
 func (c *Client) Update(ctx context.Context, group string, fn func(*Tx) error, options ...TxOption) error {
 	_, err := c.Transact(ctx, group, fn, options...)
 	return err
@@ -69,11 +71,11 @@ type run struct {
 	confirmed bool
 }
 
-// next is what follows one attempt.
-type next uint8
+// nextStep is what follows one attempt.
+type nextStep uint8
 
 const (
-	finish next = iota
+	finish nextStep = iota
 	rerun
 	// restart is a rerun after the history was collected under the attempt.
 	restart
@@ -83,17 +85,17 @@ const (
 const maxRestarts = 2
 
 func (r *run) repeat(ctx context.Context) (Result, error) {
-	leave, err := r.client.gate.enter(ctx, 5*r.client.peers.Timeout())
+	leave, err := r.client.running.enter(ctx, 5*r.client.peers.Timeout())
 	if err != nil {
 		return Result{}, classify(err)
 	}
 	defer leave()
 	pause := peers.Backoff{Bound: time.Millisecond, Max: 250 * time.Millisecond}
-	var lost losses
+	var lost conflicts
 	for attempts, restarts := 1, 0; ; attempts++ {
-		start := time.Now()
+		began := time.Now()
 		result, then, err := r.attempt(ctx)
-		took := time.Since(start)
+		took := time.Since(began)
 		switch {
 		case then == finish && lost.count > 0 && ctx.Err() != nil && errors.Is(err, ctx.Err()):
 			stalled := took > lost.longest+r.client.peers.Timeout()
@@ -111,43 +113,45 @@ func (r *run) repeat(ctx context.Context) (Result, error) {
 			case then == restart:
 				return result, fmt.Errorf("%w; gave up after %d attempts: %w", err, attempts, ctx.Err())
 			case lost.count > 0:
-				return result, lost.blame(attempts, ctx.Err())
+				return result, lost.giveUp(attempts, ctx.Err())
 			}
 			return result, classify(ctx.Err())
 		}
 	}
 }
 
-func (r *run) attempt(ctx context.Context) (Result, next, error) {
+func (r *run) attempt(ctx context.Context) (Result, nextStep, error) {
 	tx, err := r.client.newTx(ctx, r.group, r.options)
 	if err != nil {
 		return Result{}, finish, err
 	}
-	tx.managed, tx.readOnly = true, r.readOnly
+	tx.managed = true
+	tx.readOnly = r.readOnly
 	trusted := tx.local || r.confirmed
 	confirm := func() (*wire.Reply, error) { return r.client.begin(ctx, tx.group, true) }
 	if r.readOnly && !trusted {
-		confirm = start(confirm)
+		confirm = inBackground(confirm)
 	}
 
 	err = func() error {
 		defer func() { tx.ended = true }()
 		return r.fn(tx)
 	}()
-	err = tx.overrule(err)
+	err = tx.finalError(err)
 	switch {
 	case err == nil && len(tx.writes) > 0:
 		result, err := tx.commit(ctx)
-		return result, after(err), err
+		return result, stepAfter(err), err
 	case tx.failed != nil:
-		return Result{}, after(tx.failed), err
+		return Result{}, stepAfter(tx.failed), err
 	case !trusted && (err == nil || !tx.reads.Empty()):
 		// Even with nothing read, so that later local reads do not fall behind it.
 		stale, confirmErr := tx.stale(confirm)
 		if confirmErr != nil {
 			return Result{}, finish, confirmErr
 		}
-		if r.confirmed = true; stale {
+		r.confirmed = true
+		if stale {
 			mark.StaleRead.Hit()
 			return Result{}, rerun, nil
 		}
@@ -155,13 +159,13 @@ func (r *run) attempt(ctx context.Context) (Result, next, error) {
 	return Result{Position: Position(tx.at)}, finish, err
 }
 
-// overrule returns what comes of a function that returned err, given the calls
+// finalError returns what comes of a function that returned err, given the calls
 // that failed within it.
-func (tx *Tx) overrule(err error) error {
+func (tx *Tx) finalError(err error) error {
 	passed, passedOn := errors.AsType[readError](err)
 	switch {
 	case err == nil:
-		return tx.spoiled()
+		return tx.commitObstacle()
 	case passedOn && (tx.failed == nil || !errors.Is(passed, ErrTooLarge)):
 		return err
 	case tx.failed != nil:
@@ -175,7 +179,8 @@ func (tx *Tx) overrule(err error) error {
 	return err
 }
 
-func after(err error) next {
+// stepAfter says what follows an attempt that ended in err.
+func stepAfter(err error) nextStep {
 	switch {
 	case errors.Is(err, ErrConflict):
 		return rerun
@@ -185,8 +190,8 @@ func after(err error) next {
 	return finish
 }
 
-// start runs f in the background, and returns a function that waits for it.
-func start[T any](f func() (T, error)) func() (T, error) {
+// inBackground runs f in the background, and returns a function that waits for it.
+func inBackground[T any](f func() (T, error)) func() (T, error) {
 	var value T
 	done := make(chan error, 1)
 	go func() {

@@ -52,7 +52,8 @@ func (tx *Tx) newScanner(span txlog.Range, limit int) *scanner {
 	s := &scanner{tx: tx, span: span, left: limit, next: &txlog.Cell{Key: span.From}, pageRows: firstPageRows, own: map[string]*rowWrites{}}
 	for key, w := range tx.writes {
 		if span.Contains(key) {
-			s.ownKeys, s.own[key] = append(s.ownKeys, key), &rowWrites{w.deleted, maps.Clone(w.attrs)}
+			s.ownKeys = append(s.ownKeys, key)
+			s.own[key] = &rowWrites{w.deleted, maps.Clone(w.attrs)}
 		}
 	}
 	slices.Sort(s.ownKeys)
@@ -85,7 +86,8 @@ func (s *scanner) run(yield func(Row, error) bool) error {
 			continue
 		}
 		cover(txlog.Row(row.Key).To)
-		if s.left--; !yield(row, nil) || s.left == 0 {
+		s.left--
+		if !yield(row, nil) || s.left == 0 {
 			return nil
 		}
 		if err := s.tx.usable("", "", nil); err != nil {
@@ -104,7 +106,8 @@ func (s *scanner) nextRow() (Row, bool, error) {
 	row := Row{Attrs: map[string][]byte{}}
 	switch {
 	case len(s.ownKeys) > 0 && (len(s.cells) == 0 || s.ownKeys[0] <= s.cells[0].Key):
-		row.Key, s.ownKeys = s.ownKeys[0], s.ownKeys[1:]
+		row.Key = s.ownKeys[0]
+		s.ownKeys = s.ownKeys[1:]
 	case len(s.cells) > 0:
 		row.Key = s.cells[0].Key
 	default:
@@ -132,7 +135,9 @@ func (s *scanner) fetch() error {
 	}
 	page, err := s.tx.read(wire.Read{From: *s.next, To: s.span.To, Rows: rows})
 	if err == nil {
-		s.cells, s.next, s.pageRows = page.Cells, page.Next, min(2*s.pageRows, maxPageRows)
+		s.cells = page.Cells
+		s.next = page.Next
+		s.pageRows = min(2*s.pageRows, maxPageRows)
 	}
 	return err
 }

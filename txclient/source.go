@@ -39,9 +39,9 @@ func (c *Client) follow(config Config) {
 	}, warn)
 }
 
-// advise adds what to do if a failure may come of a description that is out of
+// withAdvice adds what to do if a failure may come of a description that is out of
 // date. That looks like an outage, since services drop what they cannot open.
-func (c *Client) advise(err error) error {
+func (c *Client) withAdvice(err error) error {
 	const changed = "if the services are running, their addresses, key or cluster id have changed"
 	replaced := c.source.replaced.Load()
 	switch {

@@ -79,8 +79,12 @@ func (tx *Tx) begin(confirm bool) error {
 }
 
 func (tx *Tx) pin(at txlog.Position, reply *wire.Reply) {
-	tx.at, tx.pinned, tx.pinnedAt, tx.chain, tx.behind = at, true, time.Now(), reply.Chain, reply.Behind
-	tx.client.see(tx.group, at)
+	tx.at = at
+	tx.pinned = true
+	tx.pinnedAt = time.Now()
+	tx.chain = reply.Chain
+	tx.behind = reply.Behind
+	tx.client.noteSeen(tx.group, at)
 }
 
 // Position returns the position that the transaction reads at. Inside Update
@@ -134,8 +138,8 @@ func (tx *Tx) refuse(err error) error {
 	return err
 }
 
-// spoiled returns the reason why the transaction cannot commit, if there is one.
-func (tx *Tx) spoiled() error { return cmp.Or(tx.failed, tx.refused) }
+// commitObstacle returns the reason why the transaction cannot commit, if there is one.
+func (tx *Tx) commitObstacle() error { return cmp.Or(tx.failed, tx.refused) }
 
 func (tx *Tx) write(key, attr string, value []byte) (*rowWrites, error) {
 	err := tx.usable(key, attr, value)

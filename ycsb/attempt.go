@@ -53,9 +53,9 @@ func (r *run) attempt(ctx context.Context, client *txclient.Client, txn workload
 	return o
 }
 
-// patiently repeats a step that must succeed, while the cluster is out of reach.
+// retryWhileUnavailable repeats a step that must succeed, while the cluster is out of reach.
 // The steps only read, or write fixed values, so repeating them is safe.
-func patiently(ctx context.Context, limit time.Duration, step func() error) error {
+func retryWhileUnavailable(ctx context.Context, limit time.Duration, step func() error) error {
 	for deadline := time.Now().Add(limit); ; {
 		err := step()
 		passing := errors.Is(err, txclient.ErrUnavailable) || errors.Is(err, txclient.ErrConflict) || errors.Is(err, txclient.ErrUnknownOutcome)

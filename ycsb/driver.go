@@ -88,11 +88,13 @@ func (d *driver) execute(ctx context.Context, turn ticket, txn workload.Txn) {
 	}
 	var err error
 	if d.load {
-		err = patiently(ctx, 2*d.Timeout, try)
+		err = retryWhileUnavailable(ctx, 2*d.Timeout, try)
 	} else {
 		err = try()
 	}
-	o.due, o.begun, o.ended = turn.due, begun, time.Now()
+	o.due = turn.due
+	o.begun = begun
+	o.ended = time.Now()
 
 	cutShort := d.work.Err() != nil && err != nil && o.ID == ""
 	var failing int64

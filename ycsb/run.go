@@ -99,7 +99,8 @@ func runPhase(ctx context.Context, p *props.Set, o Options, load bool) (*Result,
 	r.settle(work)
 
 	result := r.tally.summary()
-	result.Seconds, result.Interrupted = max(elapsed, time.Microsecond).Seconds(), ctx.Err() != nil
+	result.Seconds = max(elapsed, time.Microsecond).Seconds()
+	result.Interrupted = ctx.Err() != nil
 	if r.workload.Economy != nil && (!load || err == nil && !result.Interrupted) {
 		var broken error
 		result.Economy, broken = r.validate(work, result.Attempted())
@@ -136,7 +137,8 @@ func newRun(p *props.Set, o Options, load bool) (*run, error) {
 	r.tally.result.Properties["paxoscp.seed"] = strconv.FormatInt(seed, 10)
 	if !load {
 		r.tally.result.Phase = "run"
-		r.schedule.warmUp, r.schedule.limit = p.Seconds("warmuptime"), p.Seconds("maxexecutiontime")
+		r.schedule.warmUp = p.Seconds("warmuptime")
+		r.schedule.limit = p.Seconds("maxexecutiontime")
 		if p.Text("paxoscp.arrivals") == "random" {
 			r.schedule.random = rand.New(rand.NewPCG(1, mixed.Sum64()))
 		}
@@ -148,7 +150,7 @@ func newRun(p *props.Set, o Options, load bool) (*run, error) {
 // to date, so that its local snapshots include the load.
 func (r *run) prepare(ctx context.Context) error {
 	for _, c := range r.Clients {
-		err := patiently(ctx, min(r.Timeout/3, time.Minute), func() error {
+		err := retryWhileUnavailable(ctx, min(r.Timeout/3, time.Minute), func() error {
 			ctx, cancel := context.WithTimeout(ctx, r.Timeout)
 			defer cancel()
 			_, err := c.Begin(ctx, r.workload.Group)
@@ -208,7 +210,7 @@ func (r *run) settle(ctx context.Context) {
 func (r *run) audit(ctx context.Context) (*Audit, error) {
 	e := r.workload.Economy
 	a := &Audit{Accounts: e.Accounts, Total: e.Total}
-	err := patiently(ctx, r.Timeout, func() error {
+	err := retryWhileUnavailable(ctx, r.Timeout, func() error {
 		ctx, cancel := context.WithTimeout(ctx, r.Timeout+time.Duration(e.Accounts)*time.Millisecond)
 		defer cancel()
 		return r.Clients[0].View(ctx, r.workload.Group, func(tx *txclient.Tx) (err error) {
@@ -228,7 +230,8 @@ func (r *run) validate(ctx context.Context, attempted int64) (*Audit, error) {
 		return nil, err
 	}
 	a.AnomalyScore = math.Abs(float64(a.Total-a.Counted)) / float64(max(attempted, 1))
-	if a.Valid = a.Counted == a.Total && a.AccountsFound == a.Accounts; !a.Valid {
+	a.Valid = a.Counted == a.Total && a.AccountsFound == a.Accounts
+	if !a.Valid {
 		err = fmt.Errorf("%w: %d of %d accounts hold %d, and the total should be %d", workload.ErrInvariant, a.AccountsFound, a.Accounts, a.Counted, a.Total)
 	}
 	return a, err

@@ -62,7 +62,8 @@ func (t *tally) add(txn workload.Txn, o outcome) int64 {
 	t.failing++
 	switch {
 	case o.err == nil:
-		r.Commits, r.NotFound = r.Commits+1, r.NotFound+int64(o.absent)
+		r.Commits = r.Commits + 1
+		r.NotFound = r.NotFound + int64(o.absent)
 		round := t.answered(o)
 		round.Commits++
 		round.MeanMS += o.ended.Sub(o.begun).Seconds() * 1000
@@ -73,15 +74,18 @@ func (t *tally) add(txn workload.Txn, o outcome) int64 {
 			t.combined(entry{txn.Group, o.Position})
 		}
 	case errors.Is(o.err, txclient.ErrUnknownOutcome):
-		r.Unknown, name = r.Unknown+1, name+"_UNKNOWN"
+		r.Unknown = r.Unknown + 1
+		name = name + "_UNKNOWN"
 		if len(t.doubts) < maxDoubts {
 			t.doubts = append(t.doubts, doubt{txn.Group, o.ID})
 		}
 	case errors.Is(o.err, txclient.ErrConflict):
-		r.Aborts, name = r.Aborts+1, name+"_ABORT"
+		r.Aborts = r.Aborts + 1
+		name = name + "_ABORT"
 		t.answered(o).Aborts++
 	default:
-		r.Errors, name = r.Errors+1, name+"_ERROR"
+		r.Errors = r.Errors + 1
+		name = name + "_ERROR"
 		if r.FirstError == "" {
 			r.FirstError = o.err.Error()
 		}
@@ -143,7 +147,9 @@ func (t *tally) summary() *Result {
 	for i, round := range r.Rounds {
 		r.Rounds[i].MeanMS = math.Round(round.MeanMS/float64(max(round.Commits, 1))*1000) / 1000
 	}
-	r.CommitMS, r.ServiceMS, r.LatencyMS = t.commit.summary(), t.service.summary(), t.latency.summary()
+	r.CommitMS = t.commit.summary()
+	r.ServiceMS = t.service.summary()
+	r.LatencyMS = t.latency.summary()
 	r.Operations = map[string]Latency{}
 	for name, h := range t.operations {
 		r.Operations[name] = h.summary()

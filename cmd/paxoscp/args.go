@@ -27,9 +27,11 @@ func arrange(all []*cli.Command, args []string) ([]string, error) {
 		case command == nil && (arg == "version" || isFlag(arg) && (name == "version" || name == "v")):
 			return []string{"--version"}, nil
 		case !ended && isFlag(arg):
-			flags, names = append(flags, arg), append(names, name)
+			flags = append(flags, arg)
+			names = append(names, name)
 			if flag, ok := findFlag(command, choices, name).(cli.DocGenerationFlag); ok && flag.TakesValue() && !joined {
-				if args = args[1:]; len(args) == 0 {
+				args = args[1:]
+				if len(args) == 0 {
 					return nil, usagef("%s needs a value", arg)
 				}
 				flags = append(flags, args[0])
@@ -41,7 +43,9 @@ func arrange(all []*cli.Command, args []string) ([]string, error) {
 			if i < 0 {
 				return nil, usagef("unknown command %s; %s", printable.Brief(arg), listCommands(choices))
 			}
-			command, choices, path = choices[i], choices[i].Subcommands, append(path, arg)
+			command = choices[i]
+			choices = choices[i].Subcommands
+			path = append(path, arg)
 		default:
 			words = append(words, arg)
 		}

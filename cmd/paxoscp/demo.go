@@ -102,7 +102,8 @@ Each protocol gets the same transactions, %d a second from the sites in turn:
 	}
 	bar := newProgress(c)
 	v, err := d.Verify(c.Context, func(state string) { bar.Printf("%s", state) })
-	if bar.Clear(); err != nil {
+	bar.Clear()
+	if err != nil {
 		return err
 	}
 	fmt.Fprintf(c.App.Writer, "\nRestarted %s. Verified: %d replicas agree, and their %d transactions are serializable.\n", demo.Victim, len(v.Sites), v.Transactions)
@@ -115,7 +116,8 @@ Each protocol gets the same transactions, %d a second from the sites in turn:
 func showDemoRun(c *cli.Context, d *demo.Demo, title string) error {
 	bar := newProgress(c)
 	results, err := d.Run(c.Context, c.Int("transactions"), func(done, all int64) { bar.Printf("%s: %d of %d transactions", title, done, all) })
-	if bar.Clear(); err != nil {
+	bar.Clear()
+	if err != nil {
 		return err
 	}
 	rows := [][]string{{title}, {"  commits"}, {"  aborts"}, {"  commits after promotion"}, {"  combined entries"}, {"  commit p50"}, {"  commit p99"}}

@@ -40,7 +40,8 @@ Examples:
 func runImport(c *cli.Context, shown *progress) error {
 	count, source := 2, importFile
 	if c.IsSet("from") {
-		count, source = 1, importTable
+		count = 1
+		source = importTable
 	} else if c.IsSet("start-key") || c.IsSet("skip-oversized") {
 		return usagef("--start-key and --skip-oversized need --from")
 	}

@@ -46,7 +46,8 @@ func runLog(c *cli.Context) error {
 			if err == nil {
 				err = printResult(out, asJSON, newLogLine(group, entry))
 			}
-			if left--; err != nil || left == 0 {
+			left--
+			if err != nil || left == 0 {
 				return errors.Join(err, out.Flush())
 			}
 		}

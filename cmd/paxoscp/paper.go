@@ -69,7 +69,9 @@ func runPaper(c *cli.Context) error {
 	if !bar.console.terminal {
 		bar.every *= 5
 	}
-	o.OpenStore, o.Store, o.Logger = stores.Open, stores.Description, labLogger(c)
+	o.OpenStore = stores.Open
+	o.Store = stores.Description
+	o.Logger = labLogger(c)
 	o.Progress = func(state string) { bar.Printf("%s", state) }
 	notef(c, "Running the experiments side by side on %s", o.Store)
 	report, err := paper.Run(c.Context, o)
@@ -91,7 +93,8 @@ func paperOptions(c *cli.Context) (paper.Options, error) {
 	for _, list := range c.StringSlice("figure") {
 		for text := range strings.SplitSeq(list, ",") {
 			n, _ := strconv.Atoi(text)
-			if o.Figures = append(o.Figures, n); n < 4 || n > 8 {
+			o.Figures = append(o.Figures, n)
+			if n < 4 || n > 8 {
 				return o, usagef("there is no experiment for figure %s: use 4, 5, 6, 7 or 8", printable.Brief(text))
 			}
 		}

@@ -37,7 +37,7 @@ func limitFlag(what string) cli.Flag {
 }
 
 func runScan(s *session, scan statement.Statement) error {
-	wait := newPatience(s.Context)
+	wait := newWaitTimer(s.Context)
 	// Not a View, which may run twice: what is printed cannot be taken back.
 	tx, err := s.client.Begin(wait.ctx, s.group)
 	if err == nil {
@@ -48,10 +48,10 @@ func runScan(s *session, scan statement.Statement) error {
 	return wait.end(err)
 }
 
-func scanRows(tx *txclient.Tx, scan statement.Statement, wait *patience, show func(printable.Row) error) error {
+func scanRows(tx *txclient.Tx, scan statement.Statement, wait *waitTimer, show func(printable.Row) error) error {
 	for row, err := range tx.Scan(scan.Key, scan.To, scan.Limit) {
 		if err == nil {
-			err = wait.aside(func() error { return show(printable.NewRow(row.Key, row.Attrs)) })
+			err = wait.paused(func() error { return show(printable.NewRow(row.Key, row.Attrs)) })
 		}
 		if err != nil {
 			return err

@@ -81,7 +81,8 @@ func serve(ctx context.Context, c *cli.Context, job *daemon.Job, hangups <-chan 
 	}
 	log := options.Logger.WithField("site", options.Site)
 	url := cmp.Or(c.String("store"), "pebble:"+filepath.Join(filepath.Dir(configPath(c)), "data", options.Site))
-	if options.CacheDir = c.String("cache-dir"); !c.IsSet("cache-dir") {
+	options.CacheDir = c.String("cache-dir")
+	if !c.IsSet("cache-dir") {
 		options.CacheDir = pebbleDir(url)
 	}
 	if options.CacheBytes, err = daemon.Fit(pebbleDir(url) != "", log); err != nil {
@@ -131,7 +132,8 @@ func serviceOptions(c *cli.Context) (o txservice.Options, err error) {
 	if o.Cluster, err = loadConfig(c); err != nil {
 		return o, err
 	}
-	if o.Site = c.String("site"); o.Site == "" {
+	o.Site = c.String("site")
+	if o.Site == "" {
 		var names []string
 		for _, site := range o.Cluster.Sites {
 			names = append(names, site.Name)
@@ -146,10 +148,12 @@ func serviceOptions(c *cli.Context) (o txservice.Options, err error) {
 		// Most likely an unset variable, and the default would be a new, empty store.
 		return o, usagef("--store is empty: use pebble:DIR or hbase://ZK1,ZK2/NAMESPACE, or leave it out")
 	}
-	if o.Address = cmp.Or(c.String("address"), site.Addresses[0]); !slices.Contains(site.Addresses, o.Address) {
+	o.Address = cmp.Or(c.String("address"), site.Addresses[0])
+	if !slices.Contains(site.Addresses, o.Address) {
 		return o, usagef("%q is not an address of site %s: use one of %s, or bind another with --listen", o.Address, o.Site, strings.Join(site.Addresses, ", "))
 	}
-	o.Listen, o.Logger = cmp.Or(c.String("listen"), o.Address), newLogger(c)
+	o.Listen = cmp.Or(c.String("listen"), o.Address)
+	o.Logger = newLogger(c)
 	_, port, err := net.SplitHostPort(o.Listen)
 	if _, portErr := net.LookupPort("udp", port); err != nil || portErr != nil || port == "" {
 		return o, usagef("cannot listen on %q: write HOST:PORT, as in 0.0.0.0:7400", o.Listen)

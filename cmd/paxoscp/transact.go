@@ -143,43 +143,44 @@ func (s *session) outcomeCommand(id txclient.ID) string {
 	return commandLine(s.Context, "outcome", s.group, string(id))
 }
 
-// patience applies --timeout to each wait for the cluster in a transaction that
+// waitTimer applies --timeout to each wait for the cluster in a transaction that
 // also waits, without limit, for its input or for a reader of its output.
-type patience struct {
+type waitTimer struct {
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 	limit  time.Duration
 	timer  *time.Timer
 }
 
-var errImpatient = errors.New("gave up after --timeout")
+var errTimedOut = errors.New("gave up after --timeout")
 
-// newPatience starts the first wait. The caller calls end.
-func newPatience(c *cli.Context) *patience {
-	p := &patience{limit: c.Duration("timeout")}
-	p.ctx, p.cancel = context.WithCancelCause(c.Context)
-	if p.limit > 0 {
-		p.timer = time.AfterFunc(p.limit, func() { p.cancel(errImpatient) })
+// newWaitTimer starts the first wait. The caller calls end.
+func newWaitTimer(c *cli.Context) *waitTimer {
+	w := &waitTimer{limit: c.Duration("timeout")}
+	w.ctx, w.cancel = context.WithCancelCause(c.Context)
+	if w.limit > 0 {
+		w.timer = time.AfterFunc(w.limit, func() { w.cancel(errTimedOut) })
 	}
-	return p
+	return w
 }
 
-// aside runs work with the clock stopped, and then starts a new wait.
-func (p *patience) aside(work func() error) error {
-	if p.timer != nil {
-		p.timer.Stop()
-		defer p.timer.Reset(p.limit)
+// paused runs work with the clock stopped, and then starts a new wait.
+func (w *waitTimer) paused(work func() error) error {
+	if w.timer != nil {
+		w.timer.Stop()
+		defer w.timer.Reset(w.limit)
 	}
 	return work()
 }
 
-// end releases p, and explains err if the time ran out.
-func (p *patience) end(err error) error {
-	if p.timer != nil {
-		p.timer.Stop()
+// end releases w, and explains err if the time ran out.
+func (w *waitTimer) end(err error) error {
+	if w.timer != nil {
+		w.timer.Stop()
 	}
-	if p.cancel(nil); errors.Is(err, context.Canceled) && errors.Is(context.Cause(p.ctx), errImpatient) {
-		return fmt.Errorf("%w %v: %w", errImpatient, p.limit, err)
+	w.cancel(nil)
+	if errors.Is(err, context.Canceled) && errors.Is(context.Cause(w.ctx), errTimedOut) {
+		return fmt.Errorf("%w %v: %w", errTimedOut, w.limit, err)
 	}
 	return err
 }

@@ -36,7 +36,7 @@ Example:
 type txn struct {
 	*session
 	tx    *txclient.Tx
-	wait  *patience
+	wait  *waitTimer
 	input *statement.Reader
 	// typed is set if a person is typing, who may try a line again.
 	typed bool
@@ -48,7 +48,7 @@ func runTxn(c *cli.Context) error {
 		return err
 	}
 	return inSession(c, group, func(s *session) (err error) {
-		t := &txn{session: s, wait: newPatience(c), input: statement.NewReader(c.App.Reader), typed: isTerminal(c.App.Reader)}
+		t := &txn{session: s, wait: newWaitTimer(c), input: statement.NewReader(c.App.Reader), typed: isTerminal(c.App.Reader)}
 		if t.tx, err = s.client.Begin(t.wait.ctx, group); err == nil {
 			defer t.tx.Rollback()
 			err = t.run()
@@ -63,7 +63,7 @@ func (t *txn) run() error {
 	}
 	for {
 		var next statement.Statement
-		err := t.wait.aside(func() (err error) {
+		err := t.wait.paused(func() (err error) {
 			next, err = t.read()
 			return err
 		})
@@ -166,7 +166,8 @@ func (t *txn) answer(s statement.Statement) error {
 func (t *txn) scan(s statement.Statement) error {
 	rows, before := 0, `{"rows":[`
 	err := scanRows(t.tx, s, t.wait, func(row printable.Row) error {
-		if rows++; !t.json {
+		rows++
+		if !t.json {
 			return t.print(row)
 		}
 		encoded, err := printable.JSON(row)

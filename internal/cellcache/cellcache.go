@@ -5,6 +5,16 @@
 // the same size is replaced in place, so overwrites do not push other cells out.
 // When memory runs out the oldest chunk goes, to a file if the cache has one. A
 // cell there costs one read of the file, where the store would search every level.
+//
+// Invariants:
+//
+//   - Get returns what was last set under that very name, or misses. Any cell may
+//     be forgotten at any time, but an older value never comes back.
+//   - What comes from the file is checksummed, so a damaged file only causes misses.
+//   - Set never waits for the disk, and Get for a bounded time.
+//
+// The cache knows nothing of the log. Its owner passes on every write, or moves to a
+// new [Space].
 package cellcache
 
 import (

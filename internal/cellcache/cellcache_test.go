@@ -68,12 +68,12 @@ func memoryOf(c *Cache) int { return len(c.index.buckets) + c.chunks.buffers*chu
 // A file that nobody spills to leaves the index the most room to grow.
 func TestMemoryIsBoundedWithoutSpilling(t *testing.T) {
 	const size = 4 * heapBytes
-	filed, err := Open(size, t.TempDir())
+	inFile, err := Open(size, t.TempDir())
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer filed.Close()
-	for _, c := range []*Cache{New(size), filed} {
+	defer inFile.Close()
+	for _, c := range []*Cache{New(size), inFile} {
 		for i := range 300_000 {
 			c.Set(Name{Key: fmt.Sprint(i)}, Cell{})
 		}
@@ -86,16 +86,16 @@ func TestMemoryIsBoundedWithoutSpilling(t *testing.T) {
 
 func TestAnySizeWorks(t *testing.T) {
 	for _, size := range []int{1, chunkSize, 3*chunkSize + 1, math.MaxInt} {
-		filed, err := Open(size, t.TempDir())
+		inFile, err := Open(size, t.TempDir())
 		if err != nil {
 			t.Fatal(err)
 		}
-		if filed.file.maxChunks < 0 || filed.file.maxChunks > maxChunks {
-			t.Errorf("size %d allows %d chunks", size, filed.file.maxChunks)
+		if inFile.file.maxChunks < 0 || inFile.file.maxChunks > maxChunks {
+			t.Errorf("size %d allows %d chunks", size, inFile.file.maxChunks)
 		}
-		if exercise(t, New(size), 0, 10_000, func() {}) == 0 || exercise(t, filed, 0, 10_000, spilling{filed, t}.settleIfDue) == 0 {
+		if exercise(t, New(size), 0, 10_000, func() {}) == 0 || exercise(t, inFile, 0, 10_000, spilling{inFile, t}.settleIfDue) == 0 {
 			t.Errorf("size %d gives no hits", size)
 		}
-		filed.Close()
+		inFile.Close()
 	}
 }

@@ -27,7 +27,7 @@ type chunkState uint8
 const (
 	unused   chunkState = iota
 	resident            // in memory, where its records may change
-	filed               // in the file
+	inFile              // in the file
 	leaving             // on its way to the file, or waiting to be emptied
 )
 
@@ -79,20 +79,23 @@ func (cs *chunks) exhausted() bool {
 
 func (cs *chunks) begin() {
 	if len(cs.unused) == 0 {
-		cs.unused, cs.all = append(cs.unused, chunkID(len(cs.all))), append(cs.all, chunk{})
+		cs.unused = append(cs.unused, chunkID(len(cs.all)))
+		cs.all = append(cs.all, chunk{})
 	}
 	if len(cs.spare) == 0 {
 		cs.spare = append(cs.spare, cs.newBuffer())
 	}
 	id := pop(&cs.unused)
-	cs.all[id], cs.resident = chunk{memory: pop(&cs.spare), state: resident}, append(cs.resident, id)
+	cs.all[id] = chunk{memory: pop(&cs.spare), state: resident}
+	cs.resident = append(cs.resident, id)
 }
 
 func (cs *chunks) newBuffer() []byte {
 	if cs.buffers*chunkSize == heapBytes {
 		cs.arena = newArena(cs, cs.maxBuffers*chunkSize-heapBytes)
 	}
-	if cs.buffers++; len(cs.arena) == 0 {
+	cs.buffers++
+	if len(cs.arena) == 0 {
 		return make([]byte, 0, chunkSize)
 	}
 	buffer := cs.arena[:0:chunkSize]
@@ -113,7 +116,8 @@ func (cs *chunks) add(size int) (reference, record) {
 	ch := cs.at(id)
 	offset := len(ch.memory)
 	ch.memory = ch.memory[:offset+size]
-	ch.size, ch.largest = int32(len(ch.memory)), max(ch.largest, int32(size))
+	ch.size = int32(len(ch.memory))
+	ch.largest = max(ch.largest, int32(size))
 	ch.records++
 	ch.current++
 	return id.reference(offset), ch.memory[offset:]
@@ -134,22 +138,25 @@ func (cs *chunks) outdate(ref reference) {
 }
 
 func (cs *chunks) noteIfSparse(id chunkID) {
-	if ch := cs.at(id); ch.state == filed && 2*ch.current <= ch.records {
-		ch.state, cs.sparse = leaving, append(cs.sparse, id)
+	if ch := cs.at(id); ch.state == inFile && 2*ch.current <= ch.records {
+		ch.state = leaving
+		cs.sparse = append(cs.sparse, id)
 	}
 }
 
 // takeOldest takes the oldest chunk in memory, for the caller to free or file.
 func (cs *chunks) takeOldest() chunkID {
 	id := cs.resident[0]
-	cs.at(id).state, cs.resident = leaving, cs.resident[1:]
+	cs.at(id).state = leaving
+	cs.resident = cs.resident[1:]
 	return id
 }
 
-// takeFiled takes the chunks in the file in turn, for the caller to free.
-func (cs *chunks) takeFiled() (chunkID, bool) {
+// takeFromFile takes the chunks in the file in turn, for the caller to free.
+func (cs *chunks) takeFromFile() (chunkID, bool) {
 	for range cs.all {
-		if cs.hand = chunkID((int(cs.hand) + 1) % len(cs.all)); cs.at(cs.hand).state == filed {
+		cs.hand = chunkID((int(cs.hand) + 1) % len(cs.all))
+		if cs.at(cs.hand).state == inFile {
 			cs.at(cs.hand).state = leaving
 			return cs.hand, true
 		}
@@ -157,11 +164,13 @@ func (cs *chunks) takeFiled() (chunkID, bool) {
 	return 0, false
 }
 
-// setFiled takes back the memory of a chunk that the file now holds.
-func (cs *chunks) setFiled(id chunkID, s salt) {
+// setInFile takes back the memory of a chunk that the file now holds.
+func (cs *chunks) setInFile(id chunkID, s salt) {
 	ch := cs.at(id)
 	cs.spare = append(cs.spare, ch.memory[:0])
-	ch.memory, ch.salt, ch.state = nil, s, filed
+	ch.memory = nil
+	ch.salt = s
+	ch.state = inFile
 	cs.noteIfSparse(id)
 }
 
@@ -169,7 +178,8 @@ func (cs *chunks) free(id chunkID) {
 	if memory := cs.at(id).memory; memory != nil {
 		cs.spare = append(cs.spare, memory[:0])
 	}
-	cs.all[id], cs.unused = chunk{}, append(cs.unused, id)
+	cs.all[id] = chunk{}
+	cs.unused = append(cs.unused, id)
 }
 
 func pop[T any](stack *[]T) T {

@@ -15,11 +15,11 @@ import (
 const diskShare = 4
 
 // Nothing can interrupt a call to a disk that hangs. So one that may wait for the disk
-// has a goroutine of its own, and its caller leaves after diskPatience. While
+// has a goroutine of its own, and its caller leaves after diskWaitLimit. While
 // maxDiskReads are in progress, the file counts as having nothing.
 const (
-	diskPatience = 250 * time.Millisecond
-	maxDiskReads = 64
+	diskWaitLimit = 250 * time.Millisecond
+	maxDiskReads  = 64
 )
 
 var errDamaged = errors.New("a checksum does not match")
@@ -78,9 +78,9 @@ func (f *file) close() {
 	})
 }
 
-// inTime reports whether a call succeeds within diskPatience. A later one goes on alone.
+// inTime reports whether a call succeeds within diskWaitLimit. A later one goes on alone.
 func inTime(call func() bool) bool {
-	result, late := make(chan bool, 1), time.NewTimer(diskPatience)
+	result, late := make(chan bool, 1), time.NewTimer(diskWaitLimit)
 	defer late.Stop()
 	go func() { result <- call() }()
 	select {
@@ -109,7 +109,8 @@ func (f *file) room() (int, error) {
 
 // writeChunk writes a whole chunk, since part of a page would have to be read first.
 func (f *file) writeChunk(id chunkID, contents []byte) (salt, error) {
-	f.lastSalt, f.extent = f.lastSalt+1, max(f.extent, int(id)+1)
+	f.lastSalt = f.lastSalt + 1
+	f.extent = max(f.extent, int(id)+1)
 	for offset, r := range records(f.buffer[:copy(f.buffer, contents)]) {
 		r.sign(f.lastSalt.at(offset))
 	}

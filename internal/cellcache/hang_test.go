@@ -46,7 +46,7 @@ func TestHungFileGivesMissesUntilItThaws(t *testing.T) {
 		c.fill(rows, 1)
 		whole, start := c.count(rows, 1), time.Now()
 		thaw := c.hang()
-		if hits := c.count(rows, 1); hits == 0 || hits >= whole || time.Since(start) > maxDiskReads*diskPatience {
+		if hits := c.count(rows, 1); hits == 0 || hits >= whole || time.Since(start) > maxDiskReads*diskWaitLimit {
 			t.Errorf("%d hits of %d, in %v; want those in memory, and only the first misses to wait", hits, whole, time.Since(start))
 		}
 		thaw()

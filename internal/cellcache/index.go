@@ -86,7 +86,8 @@ func (x *index) put(hash nameHash, ref reference) (old reference, displaced bool
 		}
 	}
 	old, displaced = s.ref(), s.hash() != vacant
-	if s.set(hash, ref); !displaced {
+	s.set(hash, ref)
+	if !displaced {
 		x.names++
 		x.grow()
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// maxReserve is how many chunks a burst of writes may fill before any is filed.
+	// maxReserve is how many chunks a burst of writes may fill before any is written out.
 	maxReserve = 128
 	// fileBytesPerSlot bounds the file by the size of the index.
 	fileBytesPerSlot = 256
@@ -103,7 +103,7 @@ func (c *Cache) spillOne() (moved bool, err error) {
 	case len(cs.sparse) > 0:
 		return true, c.reclaim(pop(&cs.sparse), true)
 	case cs.vacancies() < reserve:
-		if id, found := cs.takeFiled(); found {
+		if id, found := cs.takeFromFile(); found {
 			return true, c.reclaim(id, false)
 		}
 	}
@@ -115,8 +115,9 @@ func (c *Cache) moveOut(id chunkID) error {
 	contents := c.chunks.at(id).memory
 	c.mu.Unlock()
 	salt, err := c.file.writeChunk(id, contents)
-	if c.mu.Lock(); err == nil {
-		c.chunks.setFiled(id, salt)
+	c.mu.Lock()
+	if err == nil {
+		c.chunks.setInFile(id, salt)
 	}
 	return err
 }
@@ -126,7 +127,8 @@ func (c *Cache) reclaim(id chunkID, keep bool) error {
 	ch := *c.chunks.at(id)
 	c.mu.Unlock()
 	contents, err := c.file.readChunk(id, ch)
-	if c.mu.Lock(); err == nil {
+	c.mu.Lock()
+	if err == nil {
 		c.empty(id, contents, keep)
 	}
 	return err

@@ -268,7 +268,7 @@ func TestOlderValueInTheNewersPlaceIsRefused(t *testing.T) {
 	c.Set(name, Cell{1, []byte("old")})
 	c.Set(name, Cell{2, []byte("newer")})
 	c.fill(2000, 1)
-	if got, _ := c.Get(name); got.Since != 2 || c.chunks.at(0).state != filed {
+	if got, _ := c.Get(name); got.Since != 2 || c.chunks.at(0).state != inFile {
 		t.Fatalf("got %+v; want the newer value, from the file", got)
 	}
 	older := recordAt(c.fileContents())

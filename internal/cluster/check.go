@@ -42,7 +42,9 @@ func (c Config) Check() (Config, error) {
 	}
 	c.Timeout = cmp.Or(c.Timeout, DefaultTimeout)
 	c.History = cmp.Or(c.History, DefaultHistory)
-	c.Keys, c.Sites, c.WAN = slices.Clone(c.Keys), cloneSites(c.Sites), slices.Clone(c.WAN)
+	c.Keys = slices.Clone(c.Keys)
+	c.Sites = cloneSites(c.Sites)
+	c.WAN = slices.Clone(c.WAN)
 	return c, nil
 }
 

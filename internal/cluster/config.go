@@ -1,5 +1,16 @@
-// Package cluster describes a cluster: its sites, keys and emulated WAN, and
-// the files that hold them.
+// Package cluster describes a cluster: its sites, keys and emulated WAN.
+//
+// A [Config] is written in code, or loaded from a cluster file that people edit and
+// a key file that they keep secret. It says how to reach the sites. Which of them
+// vote is recorded in the log, never here.
+//
+// Invariants:
+//
+//   - What [Load] and [Config.Check] return is valid, and has its defaults filled in.
+//   - An edit replaces a file in one step, keeps its comments, and is written only
+//     if the result reads back. [Create] overwrites nothing.
+//   - A [Key] never prints. Its [Fingerprint] names it.
+//   - An error that a user can fix matches [ErrInvalid], and gives the fix.
 package cluster
 
 import "time"

@@ -70,7 +70,8 @@ func parseKeyFile(path string, lines []string) (*keyFile, error) {
 		if !ok {
 			return nil, invalidAt(path, i+1, "this line of %d characters is not a key, which is 64 hexadecimal digits; %s", len(line), fix)
 		}
-		f.keys, f.at = append(f.keys, key), append(f.at, i)
+		f.keys = append(f.keys, key)
+		f.at = append(f.at, i)
 	}
 	if len(f.keys) == 0 {
 		return nil, invalidAt(path, 0, "the file holds no key; %s", fix)

@@ -77,7 +77,8 @@ func parseDocument(file, text string) (*document, error) {
 			return nil, invalidAt(file, extra.Line, "a second YAML document starts here; keep one cluster per file")
 		}
 	}
-	if d.readRoot(); d.err != nil {
+	d.readRoot()
+	if d.err != nil {
 		return nil, d.err
 	}
 	if err := d.config.checkFile(); err != nil {
@@ -121,11 +122,13 @@ func (d *document) readRoot() {
 	root.require("cluster", "cluster: ID, the same at every site")
 	root.require("key_file", "key_file: cluster.key")
 	root.require("sites", "sites: with a name and an address for each")
-	d.config.ID, d.keyFile = root.text("cluster"), root.text("key_file")
+	d.config.ID = root.text("cluster")
+	d.keyFile = root.text("key_file")
 	if _, isKey := parseKey(d.keyFile); isKey || d.keyFile == "" {
 		d.fail(root.values["key_file"], "key_file must be a path; put the key in a file such as cluster.key and name that")
 	}
-	d.config.Timeout, d.config.History = root.positiveDuration("timeout", "2s"), root.positiveDuration("history", "10m")
+	d.config.Timeout = root.positiveDuration("timeout", "2s")
+	d.config.History = root.positiveDuration("history", "10m")
 	for i, n := range root.list("sites") {
 		d.config.Sites = append(d.config.Sites, d.readSite(n, field("sites").item(i)))
 	}

@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// readPatience is how long a read of the files may take before it is reported.
-const readPatience = 5 * time.Second
+// readHangLimit is how long a read of the files may take before it is reported.
+const readHangLimit = 5 * time.Second
 
 // Watch polls the cluster file at path and its key file until ctx ends. It
 // calls changed once for each new meaning, and failed once for each new error.
@@ -99,14 +99,15 @@ func (w Watcher) poll(ctx context.Context) (reading, bool) {
 	const tick = time.Second
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	for left := w.Every + readPatience; ; {
+	for left := w.Every + readHangLimit; ; {
 		select {
 		case r := <-read:
 			return r, true
 		case <-ticker.C:
-			if left -= tick; left <= 0 {
+			left -= tick
+			if left <= 0 {
 				ticker.Stop()
-				w.Failed(fmt.Errorf("reading %q or its key file has hung for %v; check their disk", w.Path, readPatience))
+				w.Failed(fmt.Errorf("reading %q or its key file has hung for %v; check their disk", w.Path, readHangLimit))
 			}
 		case <-w.Again:
 			return reading{}, false

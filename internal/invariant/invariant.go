@@ -1,5 +1,8 @@
 // Package invariant lets a simulation check the product's state from within, at
-// no cost to other builds.
+// almost no cost to other runs.
+//
+// The code states what must always hold with [Check], behind [Enabled] where that is
+// costly to work out. Only tests call [Enable], so a check never stops a real service.
 package invariant
 
 import (

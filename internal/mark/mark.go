@@ -1,5 +1,8 @@
 // Package mark counts how often the process takes each rare path, so that the
 // simulation can tell that its faults reach them all.
+//
+// A test that passes says little about a branch that it never took. So each such
+// branch calls [Path.Hit]. The counts belong to the process, and decide nothing in it.
 package mark
 
 import "sync/atomic"

@@ -81,7 +81,8 @@ func (a *Acceptor) PrepareAll(self txlog.Voter, epoch txlog.Epoch, lead Lead, al
 	case lead.Ballot.Less(answer.Highest):
 		answer.Result = Outbid
 	default:
-		a.Lead, a.Promises = lead, nil
+		a.Lead = lead
+		a.Promises = nil
 		if alone {
 			a.Alone = epoch
 		}

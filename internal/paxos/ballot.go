@@ -1,6 +1,23 @@
-// Package paxos holds the rules by which sites choose one value per position:
-// the paper's Algorithms 1 and 2, corrected, and range promises for a leader.
-// It is pure: no sockets, clocks, goroutines or randomness.
+// Package paxos holds the rules by which sites choose one value per position: the
+// paper's Algorithms 1 and 2, corrected, and range promises for a leader. It is
+// pure: no sockets, clocks, goroutines or randomness.
+//
+// A proposer first asks each site's [Acceptor] to promise a [Ballot], and so to refuse
+// lower ones. The promises report earlier votes, from which a [Tally] works out what
+// may be proposed. The proposer then asks for votes, and a value is chosen once a
+// majority has voted for it at one ballot. A leader gets one promise for all later
+// positions, and so needs only the second step for each.
+//
+// Invariants:
+//
+//   - An acceptor never votes below a ballot that it has promised, nor for two
+//     values at one ballot and position.
+//   - A proposer offers a value of its own only if the promises show that no other
+//     can have been chosen. So at most one value is ever chosen at a position.
+//   - An acceptor forgets the votes at or below its floor and grants nothing there.
+//     A proposer learns those positions from the log instead.
+//
+// The caller must make an acceptor's state durable before it sends the answer.
 package paxos
 
 import (

@@ -14,8 +14,8 @@ import (
 // ErrReplaced means that another cluster stands where the client's did.
 var ErrReplaced = errors.New("the cluster was replaced")
 
-// errStranger is the failure of a service that belongs to another cluster.
-var errStranger = errors.New("belongs to a cluster that was formed anew")
+// errOtherCluster is the failure of a service that belongs to another cluster.
+var errOtherCluster = errors.New("belongs to a cluster that was formed anew")
 
 // greeter tells the client's cluster from a new one at the same addresses, with
 // the same id and key, as after a restore. The client's positions and ids would
@@ -34,8 +34,8 @@ type greeter struct {
 	// roster is that of the first service to answer.
 	roster txlog.Membership
 	latest map[Service]*greeting
-	// strangers holds the services whose last word was another roster.
-	strangers map[Service]bool
+	// foreign holds the services whose last word was another roster.
+	foreign map[Service]bool
 }
 
 // greeting is one Hello. The rest is set when done is closed.
@@ -48,7 +48,7 @@ type greeting struct {
 }
 
 func newGreeter(life context.Context, p *Peers, heard func(*wire.Site)) *greeter {
-	return &greeter{peers: p, life: life, heard: heard, latest: map[Service]*greeting{}, strangers: map[Service]bool{}}
+	return &greeter{peers: p, life: life, heard: heard, latest: map[Service]*greeting{}, foreign: map[Service]bool{}}
 }
 
 func (g *greeting) finished() bool {
@@ -62,25 +62,25 @@ func (g *greeting) finished() bool {
 
 // before keeps a commit from reaching another cluster, where it could take effect
 // on the strength of what it read in this one. Other requests need not wait, since
-// their replies are vouched for.
+// their replies are verified.
 func (g *greeter) before(ctx context.Context, to Service, req *wire.Request) error {
-	if req.Commit != nil || g.isStranger(to) {
-		return g.vouch(ctx, to)
+	if req.Commit != nil || g.isForeign(to) {
+		return g.verify(ctx, to)
 	}
 	// The first greeting travels beside the first request.
 	g.start(to, func(*greeting) bool { return true })
 	return nil
 }
 
-func (g *greeter) isStranger(s Service) bool {
+func (g *greeter) isForeign(s Service) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.strangers[s]
+	return g.foreign[s]
 }
 
-// vouch returns nil if the process that now answers as the service is of the
+// verify returns nil if the process that now answers as the service is of the
 // client's cluster.
-func (g *greeter) vouch(ctx context.Context, s Service) error {
+func (g *greeter) verify(ctx context.Context, s Service) error {
 	holds := func(last *greeting) bool {
 		session, recent := g.peers.Session(s)
 		return last.known && last.session == session && (recent || g.peers.isLocal(s))
@@ -116,7 +116,7 @@ func (g *greeter) start(s Service, good func(*greeting) bool) *greeting {
 		next.session, _ = g.peers.Session(s)
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		g.strangers[s] = errors.Is(next.err, errStranger)
+		g.foreign[s] = errors.Is(next.err, errOtherCluster)
 	}()
 	return next
 }
@@ -147,7 +147,7 @@ func (g *greeter) recognize(s Service, site *wire.Site) (known bool, err error) 
 	case !site.Formed:
 		return false, fmt.Errorf("site %s: %w", s.Site, &wire.Error{Message: site.Problem})
 	case !g.roster.SameVoters(site.Roster):
-		return false, fmt.Errorf("site %s %w", s.Site, errStranger)
+		return false, fmt.Errorf("site %s %w", s.Site, errOtherCluster)
 	}
 	return true, nil
 }

@@ -12,11 +12,11 @@ import (
 )
 
 const (
-	// minPatience keeps a late goroutine or one lost datagram from passing for a
+	// minSilenceLimit keeps a late goroutine or one lost datagram from passing for a
 	// dead service.
-	minPatience = 100 * time.Millisecond
-	// shunTimeouts is how long a service that held up a commit is not waited for.
-	shunTimeouts = 15
+	minSilenceLimit = 100 * time.Millisecond
+	// avoidTimeouts is how long a service that held up a commit is not waited for.
+	avoidTimeouts = 15
 )
 
 // Health is what a process has learned of the services, kept beyond the calls
@@ -46,8 +46,8 @@ type condition struct {
 	// none starts before probeAfter.
 	probing    bool
 	probeAfter time.Time
-	// shunnedUntil covers a service that passes probes and yet holds up commits.
-	shunnedUntil time.Time
+	// avoidUntil covers a service that passes probes and yet holds up commits.
+	avoidUntil time.Time
 }
 
 // Unprobed returns a Health that sends no probes, to serve for one task.
@@ -104,8 +104,8 @@ func (h *Health) answeredLate(s Service) {
 	}
 }
 
-// doubt probes all the services of a site, since they share its store.
-func (h *Health) doubt(site string) {
+// probeSite probes all the services of a site, since they share its store.
+func (h *Health) probeSite(site string) {
 	for _, s := range h.peers.allServices(site) {
 		h.probe(s)
 	}
@@ -139,7 +139,7 @@ func (h *Health) runProbe(s Service) {
 	h.changed()
 }
 
-// sendProbe goes past the lobby, where a busy service would seem a hung one.
+// sendProbe skips the admission queue, where a busy service would seem a hung one.
 func (h *Health) sendProbe(s Service) (err error) {
 	p, req := h.peers, wire.NewProbe()
 	if p.isLocal(s) {
@@ -151,14 +151,14 @@ func (h *Health) sendProbe(s Service) (err error) {
 	return err
 }
 
-// patience is how long a call waits for a sign of life: a quarter of the time
+// silenceLimit is how long a call waits for a sign of life: a quarter of the time
 // that it has left, so that other services get their share.
-func (h *Health) patience(ctx context.Context) time.Duration {
+func (h *Health) silenceLimit(ctx context.Context) time.Duration {
 	deadline, ok := ctx.Deadline()
 	if !ok {
 		return h.peers.timeout
 	}
-	return min(max(time.Until(deadline)/4, minPatience), h.peers.timeout)
+	return min(max(time.Until(deadline)/4, minSilenceLimit), h.peers.timeout)
 }
 
 // allServices returns the services of a site, an embedded one included.

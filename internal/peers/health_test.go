@@ -85,11 +85,11 @@ func TestBusyServiceKeepsItsClientsAndGetsFewProbes(t *testing.T) {
 	}
 }
 
-func TestFullLobbyIsNoFailure(t *testing.T) {
+func TestFullAdmissionQueueIsNoFailure(t *testing.T) {
 	withRig(t, func(r *rig) {
 		r.delay(4*timeout, 0, "b0")
 		var callers sync.WaitGroup
-		for range 2200 { // The lobby opens at 2,048.
+		for range 2200 { // Queueing starts at 2,048.
 			callers.Go(func() {
 				if err := r.doWithin(time.Minute); err != nil {
 					r.t.Error(err)

@@ -30,7 +30,7 @@ func (h *Health) Prompt(site string) (Service, bool) {
 
 func (h *Health) prompt(s Service) bool {
 	c := h.of(s)
-	return c.failedAt.IsZero() && !time.Now().Before(c.shunnedUntil) && !h.peers.Lost(s)
+	return c.failedAt.IsZero() && !time.Now().Before(c.avoidUntil) && !h.peers.Lost(s)
 }
 
 // Nearest sorts sites: the prompt ones first, and then by distance.
@@ -50,23 +50,23 @@ func (h *Health) Nearest(sites []string) []string {
 // so that a site which has just gone down costs less than that.
 func (h *Health) Allowance(ctx context.Context, s Service) time.Duration {
 	rtt, _ := h.peers.RTT(s)
-	return min(h.patience(ctx), h.peers.timeout/4) + 2*rtt
+	return min(h.silenceLimit(ctx), h.peers.timeout/4) + 2*rtt
 }
 
 // Overdue records that a service has not answered within its allowance.
 func (h *Health) Overdue(s Service, allowance time.Duration) {
 	if !h.failIfSilent(s, allowance) {
-		h.shun(s)
+		h.avoid(s)
 	}
 }
 
-// shun has the site's services probed, and keeps commits from waiting for them
+// avoid has the site's services probed, and keeps commits from waiting for them
 // even if they pass. Their clients stay.
-func (h *Health) shun(s Service) {
+func (h *Health) avoid(s Service) {
 	for _, sibling := range h.peers.allServices(s.Site) {
-		h.edit(sibling, func(c *condition) { c.shunnedUntil = time.Now().Add(shunTimeouts * h.peers.timeout) })
+		h.edit(sibling, func(c *condition) { c.avoidUntil = time.Now().Add(avoidTimeouts * h.peers.timeout) })
 	}
-	h.doubt(s.Site)
+	h.probeSite(s.Site)
 }
 
 // CallPromptly is a call that gives up after the service's allowance.
@@ -88,11 +88,11 @@ func (h *Health) CallPromptly(ctx context.Context, to Service, req *wire.Request
 func (h *Health) noteError(ctx context.Context, from Service, err error) {
 	switch {
 	case ctx.Err() != nil:
-		h.doubt(from.Site)
+		h.probeSite(from.Site)
 	case !isRefusal(err):
 		h.fail(from)
 	case wire.CodeOf(err) == wire.Unavailable:
-		h.shun(from)
+		h.avoid(from)
 	}
 }
 

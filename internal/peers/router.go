@@ -19,11 +19,11 @@ import (
 // Router sends a client's requests to its own site, and to the nearest other
 // while that one fails. It follows the cluster as sites are added and removed.
 type Router struct {
-	peers   *Peers
-	health  *Health
-	greeter *greeter
-	route   atomic.Pointer[route]
-	misses  misses
+	peers        *Peers
+	health       *Health
+	greeter      *greeter
+	route        atomic.Pointer[route]
+	readTimeouts readTimeouts
 
 	mu      sync.Mutex // taken before the health's
 	members txlog.Membership
@@ -37,7 +37,7 @@ type Router struct {
 func NewRouter(life context.Context, p *Peers) *Router {
 	r := &Router{peers: p, distances: map[string]time.Duration{}}
 	r.health = &Health{peers: p, life: life, changed: r.Reload, services: map[Service]condition{}}
-	r.greeter = newGreeter(life, p, r.hear)
+	r.greeter = newGreeter(life, p, r.learnMembers)
 	r.plan()
 	return r
 }
@@ -73,17 +73,18 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 	if !ok || ctx.Err() != nil {
 		return Result{Err: failures{}}
 	}
-	start, patience := time.Now(), r.health.patience(ctx)
+	start, silenceLimit := time.Now(), r.health.silenceLimit(ctx)
 	stalled := func() bool {
 		if time.Since(start) >= r.peers.timeout {
-			r.health.doubt(to.Site)
+			r.health.probeSite(to.Site)
 		}
-		return r.health.failIfSilent(to, patience) || r.health.failed(to)
+		return r.health.failIfSilent(to, silenceLimit) || r.health.failed(to)
 	}
-	at, every, asked := replica{to.Site, req.Group}, patience, []Service{to}
-	if req.Read != nil && r.misses.tooMany(at) {
+	at, every, asked := replica{to.Site, req.Group}, silenceLimit, []Service{to}
+	if req.Read != nil && r.readTimeouts.tooMany(at) {
 		// The site's other services share its store.
-		every, asked = headStart, r.peers.allServices(to.Site)
+		every = headStart
+		asked = r.peers.allServices(to.Site)
 		stalled = func() bool { return true }
 	}
 	rest := startHedge(ctx, every, stalled, func(ctx context.Context) Result {
@@ -96,9 +97,9 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 	switch {
 	case err == nil:
 		if req.Read != nil {
-			r.misses.forget(at)
+			r.readTimeouts.forget(at)
 		}
-		if time.Since(start) >= patience {
+		if time.Since(start) >= silenceLimit {
 			r.health.answeredLate(to)
 		}
 		if reply.Epoch > r.route.Load().epoch {
@@ -106,9 +107,9 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		}
 		return Result{From: to, Reply: reply}
 	case rest.ctx.Err() != nil:
-		r.health.doubt(to.Site)
+		r.health.probeSite(to.Site)
 		if req.Read != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && wire.CodeOf(err) != wire.Overloaded {
-			r.misses.add(at)
+			r.readTimeouts.add(at)
 		}
 		err = fmt.Errorf("no answer from site %s at %s", to.Site, cmp.Or(to.Addr, "this process"))
 	case wire.CodeOf(err) != wire.Unavailable, errors.Is(err, transport.ErrClosed):
@@ -153,15 +154,15 @@ func (r *Router) callOnce(ctx context.Context, to Service, req *wire.Request) (*
 	}
 	reply, err := r.peers.Call(ctx, to, req)
 	if err == nil || wire.CodeOf(err) == wire.TooOld || wire.CodeOf(err) == wire.Invalid {
-		if err := r.greeter.vouch(ctx, to); err != nil {
+		if err := r.greeter.verify(ctx, to); err != nil {
 			return nil, err
 		}
 	}
 	return reply, err
 }
 
-// hear takes in a newer membership.
-func (r *Router) hear(site *wire.Site) {
+// learnMembers takes in a newer membership.
+func (r *Router) learnMembers(site *wire.Site) {
 	r.update(func() {
 		if site.Members.Epoch <= r.members.Epoch {
 			return

@@ -31,7 +31,7 @@ func (r *Router) explain(ctx context.Context, f failures) error {
 	switch {
 	case len(f) == 0:
 		return ctx.Err()
-	case !slices.ContainsFunc(f, isRefusal) && r.onlyStrangers():
+	case !slices.ContainsFunc(f, isRefusal) && r.onlyForeign():
 		return fmt.Errorf("%w: %w", ErrReplaced, f)
 	case ctx.Err() == nil:
 		return f
@@ -39,12 +39,12 @@ func (r *Router) explain(ctx context.Context, f failures) error {
 	return fmt.Errorf("%w: %w", f, ctx.Err())
 }
 
-// onlyStrangers reports whether some services are of another cluster and the rest
-// have failed. One stranger alone may be a site that was set up wrongly.
-func (r *Router) onlyStrangers() bool {
+// onlyForeign reports whether some services are of another cluster and the rest
+// have failed. One such service may be a site that was set up wrongly.
+func (r *Router) onlyForeign() bool {
 	found := false
 	for _, s := range r.route.Load().order {
-		if r.greeter.isStranger(s) {
+		if r.greeter.isForeign(s) {
 			found = true
 		} else if !r.health.failed(s) {
 			return false

@@ -1,5 +1,8 @@
 // Package textfile turns text as people save it (with a byte-order mark, in
 // UTF-16, with CRLF or CR line ends) into UTF-8 with LF line ends.
+//
+// Every file that people write goes through it, so that parsers see one form. Bytes
+// that are not text give an error with their line, and are never replaced silently.
 package textfile
 
 import (
@@ -79,7 +82,8 @@ func (r *reader) Read(p []byte) (int, error) {
 		return 0, nil
 	}
 	if !r.sniffed {
-		r.sniffed, r.order = true, sniff(r.in)
+		r.sniffed = true
+		r.order = sniff(r.in)
 	}
 	for r.err == nil && r.out.Len() < len(p) && (r.out.Len() == 0 || r.midLine && r.in.Buffered() > 0) {
 		r.err = r.step()

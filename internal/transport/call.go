@@ -99,13 +99,15 @@ func (e *Endpoint) peerFor(to Peer) (*peer, error) {
 	}
 	p := &peer{to: to, calls: make(map[callID]*call)}
 	p.init(e, p, header{direction: toCallee, channel: channelID(randomID()), target: tagOf(to.Site), site: []byte(e.site)})
-	p.site, p.proven = to.Site, true
-	e.peers[to], e.byChannel[p.head.channel] = p, p
+	p.site = to.Site
+	p.proven = true
+	e.peers[to] = p
+	e.byChannel[p.head.channel] = p
 	return p, nil
 }
 
-// announce queues a finished call for unlock.
-func (e *Endpoint) announce(c *call) {
+// queueFinished queues a finished call for unlock.
+func (e *Endpoint) queueFinished(c *call) {
 	c.next = nil
 	if e.finished.last == nil {
 		e.finished.first = c

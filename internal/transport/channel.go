@@ -46,7 +46,7 @@ type channel struct {
 	credit int
 
 	out      outbox
-	flight   fifo[flown]
+	flight   fifo[sentDatagram]
 	inFlight struct{ small, large int } // bytes; each has a window to itself
 	window   sendWindow
 	rtt      roundTrip
@@ -62,15 +62,15 @@ type channel struct {
 	ackFloor [3]uint64 // the lowest number that is news to each of the next three acks
 	ackAt    time.Duration
 
-	sweepAt time.Duration
-	timer   *time.Timer
-	timerAt time.Duration
-	listed  bool // in the endpoint's list of channels with something to send
-	ended   bool
+	sweepAt   time.Duration
+	timer     *time.Timer
+	timerAt   time.Duration
+	scheduled bool // in the endpoint's list of channels with something to send
+	ended     bool
 }
 
-// flown is a datagram that awaits its acknowledgement.
-type flown struct {
+// sentDatagram is a datagram that awaits its acknowledgement.
+type sentDatagram struct {
 	seq          uint64
 	at           time.Duration
 	small, large int // bytes
@@ -85,7 +85,9 @@ func (c *channel) init(e *Endpoint, r role, h header) {
 }
 
 func (c *channel) forgetSeen() {
-	c.seen, c.unacked, c.ackAt = window{}, 0, never
+	c.seen = window{}
+	c.unacked = 0
+	c.ackAt = never
 	c.ackFloor = [3]uint64{maxNumber, maxNumber, maxNumber}
 }
 
@@ -110,7 +112,8 @@ func (c *channel) arrived(p *packet, now time.Duration) {
 		c.ackFloor[i] = min(c.ackFloor[i], p.seq)
 	}
 	c.ackAt = min(c.ackAt, now+ackDelay)
-	if c.unacked++; c.unacked >= ackEvery {
+	c.unacked++
+	if c.unacked >= ackEvery {
 		c.ackAt = now
 	}
 }
@@ -130,10 +133,12 @@ func (c *channel) acknowledged(a *ack, now time.Duration) {
 		if f.seq == a.highest {
 			c.rtt.add(max(now-f.at-a.delay, 0))
 		}
-		c.probes, c.progressAt = 0, now
+		c.probes = 0
+		c.progressAt = now
 		for _, p := range f.pieces {
 			if m := p.msg; p.wanted() {
-				if m.acked.add(p.index); m.acked.count == chunkCount(len(m.body)) {
+				m.acked.add(p.index)
+				if m.acked.count == chunkCount(len(m.body)) {
 					m.ackedAt = now
 					c.role.delivered(m)
 				}
@@ -144,7 +149,7 @@ func (c *channel) acknowledged(a *ack, now time.Duration) {
 	c.findLosses(now)
 }
 
-func (c *channel) lostAt(f *flown) time.Duration {
+func (c *channel) lostAt(f *sentDatagram) time.Duration {
 	if f.seq <= c.peerSaw {
 		return f.at + min(c.rtt.lostAfter(), c.e.timeout/2)
 	}
@@ -168,7 +173,7 @@ func (c *channel) findLosses(now time.Duration) {
 	}
 }
 
-func (c *channel) resend(f *flown, queue func(piece)) {
+func (c *channel) resend(f *sentDatagram, queue func(piece)) {
 	for _, p := range f.pieces {
 		if p.wanted() {
 			c.e.stats.Resends++
@@ -177,12 +182,13 @@ func (c *channel) resend(f *flown, queue func(piece)) {
 	}
 }
 
-func (c *channel) settle(f *flown, lost bool) {
+func (c *channel) settle(f *sentDatagram, lost bool) {
 	c.inFlight.small -= f.small
 	c.inFlight.large -= f.large
 	c.window.settle(f.small+f.large, lost)
 	c.e.recycle(f.pieces)
-	f.pieces, f.settled = nil, true
+	f.pieces = nil
+	f.settled = true
 }
 
 // probeAt is when to ask again if nothing is acknowledged. The wait doubles,
@@ -202,7 +208,8 @@ func (c *channel) probeAt() time.Duration {
 // probe sends one datagram again. Its acknowledgement tells the fate of all the others.
 func (c *channel) probe(now time.Duration) {
 	c.probes++
-	c.probedAt, c.ping = now, true
+	c.probedAt = now
+	c.ping = true
 	flight := c.flight.items()
 	for i := range flight {
 		if f := &flight[i]; !f.probed && slices.ContainsFunc(f.pieces, piece.wanted) {
@@ -254,7 +261,7 @@ func (c *channel) pack(buf []byte, now time.Duration) []byte {
 	h.seq++
 	h.ack = ack{c.seen.highest, now - c.seenAt, c.seen.appendWords(c.e.ackWords[:0], c.ackFloor[0])}
 	b := h.append(buf[:sealPrefix])
-	f := flown{seq: h.seq, at: now}
+	f := sentDatagram{seq: h.seq, at: now}
 	b = c.fill(b, limit, &f, now)
 	if f.small+f.large == 0 && c.ping {
 		var fits bool
@@ -265,12 +272,15 @@ func (c *channel) pack(buf []byte, now time.Duration) []byte {
 	loaded := f.small+f.large > 0
 	if len(b) > limit || !loaded && !c.proven && c.ackAt > now {
 		// Out of credit. More comes only with a datagram, which asks anew.
-		c.ping, c.ackAt = false, never
+		c.ping = false
+		c.ackAt = never
 		return nil
 	}
 	c.head.seq = h.seq
 	c.credit -= len(b) + tagSize
-	c.unacked, c.ackAt, c.ping = 0, never, false
+	c.unacked = 0
+	c.ackAt = never
+	c.ping = false
 	c.ackFloor = [3]uint64{c.ackFloor[1], c.ackFloor[2], maxNumber}
 	if loaded {
 		c.sentAt = now
@@ -282,7 +292,7 @@ func (c *channel) pack(buf []byte, now time.Duration) []byte {
 }
 
 // fill appends as many frames as fit, and records them in f.
-func (c *channel) fill(b []byte, limit int, f *flown, now time.Duration) []byte {
+func (c *channel) fill(b []byte, limit int, f *sentDatagram, now time.Duration) []byte {
 	counted := 0
 	for q := c.nextQueue(now); q != nil; q = c.nextQueue(now) {
 		p := *q.front()
@@ -306,8 +316,8 @@ func (c *channel) fill(b []byte, limit int, f *flown, now time.Duration) []byte 
 	return b
 }
 
-// proceed follows every event: it has the writer send, or sets the timer.
-func (c *channel) proceed(now time.Duration) {
+// sendOrSetTimer follows every event: it has the writer send, or sets the timer.
+func (c *channel) sendOrSetTimer(now time.Duration) {
 	if c.wantsToSend(now) {
 		c.e.schedule(c)
 	} else {
@@ -350,12 +360,14 @@ func (c *channel) tick() {
 	if now >= c.probeAt() {
 		c.probe(now)
 	}
-	c.proceed(now)
+	c.sendOrSetTimer(now)
 }
 
 // discard gives up all that is queued or in flight.
 func (c *channel) discard() {
-	c.out, c.flight, c.ping = outbox{}, fifo[flown]{}, false
+	c.out = outbox{}
+	c.flight = fifo[sentDatagram]{}
+	c.ping = false
 	c.inFlight.small, c.inFlight.large = 0, 0
 }
 

@@ -67,7 +67,7 @@ type Endpoint struct {
 	sessions  map[channelID]*session
 	byArrival list.List
 	serving   loads
-	lobby     lobby
+	admission admissionQueue
 	idle      []chan *request
 }
 
@@ -183,7 +183,7 @@ func (e *Endpoint) Close() error {
 func (e *Endpoint) shutDown() error {
 	e.mu.Lock()
 	e.closing = true
-	e.usher()
+	e.admitQueued()
 	// In a fixed order, so that a simulation repeats.
 	peers := slices.SortedFunc(maps.Values(e.peers), func(a, b *peer) int {
 		return cmp.Or(cmp.Compare(a.to.Addr, b.to.Addr), cmp.Compare(a.to.Site, b.to.Site))

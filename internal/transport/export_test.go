@@ -10,8 +10,10 @@ func (e *Endpoint) SetCallingBound(count, bytes int) {
 	e.setBounds(func(b *bounds) { b.calling = load{count, bytes} })
 }
 
-// SetLobbyBound lowers the bound on requests that wait to open a transaction.
-func (e *Endpoint) SetLobbyBound(count int) { e.setBounds(func(b *bounds) { b.lobby.count = count }) }
+// SetAdmissionBound lowers the bound on requests that wait to open a transaction.
+func (e *Endpoint) SetAdmissionBound(count int) {
+	e.setBounds(func(b *bounds) { b.admission.count = count })
+}
 
 // SetReplyBound lowers the bound on replies in reassembly.
 func (e *Endpoint) SetReplyBound(bytes int) { e.setBounds(func(b *bounds) { b.replies = bytes }) }
@@ -34,7 +36,7 @@ type Held struct{ Calls, Requests, Bytes, InFlight, Timers int }
 func (e *Endpoint) Held() Held {
 	e.mu.Lock()
 	defer e.unlock()
-	h := Held{Calls: e.openCalls, Requests: e.lobby.count, Bytes: e.replyBytes + e.lobby.bytes}
+	h := Held{Calls: e.openCalls, Requests: e.admission.count, Bytes: e.replyBytes + e.admission.bytes}
 	for _, l := range e.serving {
 		h.Requests += l.count
 		h.Bytes += l.bytes

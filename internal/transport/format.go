@@ -156,7 +156,8 @@ func (p *packet) decode(content []byte) bool {
 			return false
 		}
 		if f.kind.hasBody() {
-			if f.size = int(d.uvarint(MaxMessage)); f.size > chunkSize {
+			f.size = int(d.uvarint(MaxMessage))
+			if f.size > chunkSize {
 				f.index = int(d.uvarint(uint64(chunkCount(f.size) - 1)))
 			}
 			f.data = d.take(chunkLen(f.size, f.index))

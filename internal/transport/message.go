@@ -18,7 +18,8 @@ func (m *message) large() bool { return len(m.body) > chunkSize }
 
 func (m *message) kill() {
 	if m != nil {
-		m.dead, m.body = true, nil
+		m.dead = true
+		m.body = nil
 	}
 }
 

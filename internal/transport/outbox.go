@@ -23,7 +23,8 @@ func (q *fifo[T]) pop() T {
 	var zero T
 	v := q.slots[q.head]
 	q.slots[q.head] = zero
-	if q.head++; q.head == len(q.slots) {
+	q.head++
+	if q.head == len(q.slots) {
 		q.slots, q.head = q.slots[:0], 0
 	}
 	return v

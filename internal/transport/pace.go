@@ -20,7 +20,9 @@ type roundTrip struct {
 func (r *roundTrip) add(sample time.Duration) {
 	r.latest = sample
 	if !r.known {
-		r.known, r.smoothed, r.deviation = true, sample, sample/4
+		r.known = true
+		r.smoothed = sample
+		r.deviation = sample / 4
 		return
 	}
 	r.deviation += ((r.smoothed - sample).Abs() - r.deviation) / 4

@@ -48,7 +48,8 @@ func (p *peer) start(c *call, now time.Duration) error {
 	used.count++
 	used.bytes += size
 	p.e.openCalls++
-	if c.peer, c.prev = p, p.newest; c.prev == nil {
+	c.peer, c.prev = p, p.newest
+	if c.prev == nil {
 		p.oldest = c
 	} else {
 		c.prev.next = c
@@ -66,7 +67,8 @@ func (p *peer) start(c *call, now time.Duration) error {
 
 func (p *peer) issue(c *call, now time.Duration) {
 	p.lastCall++
-	c.req.call, c.heardAt = p.lastCall, now
+	c.req.call = p.lastCall
+	c.heardAt = now
 	p.calls[p.lastCall] = c
 	p.send(c.req)
 }
@@ -111,8 +113,11 @@ func (p *peer) finish(c *call, reply []byte, err error) {
 	if p.oldest == nil {
 		p.proof.kill()
 	}
-	c.peer, c.prev, c.reply, c.err = nil, nil, reply, err
-	p.e.announce(c)
+	c.peer = nil
+	c.prev = nil
+	c.reply = reply
+	c.err = err
+	p.e.queueFinished(c)
 }
 
 func (p *peer) receive(pk *packet, now time.Duration) {
@@ -122,7 +127,7 @@ func (p *peer) receive(pk *packet, now time.Duration) {
 			p.e.stats.Dropped.Replayed++
 			return
 		}
-		p.adopt(pk.token, now)
+		p.adoptToken(pk.token, now)
 	}
 	if !p.isNew(pk.seq) {
 		p.e.stats.Dropped.Replayed++
@@ -136,12 +141,12 @@ func (p *peer) receive(pk *packet, now time.Duration) {
 			p.answer(c, &pk.frames[i], now)
 		}
 	}
-	p.proceed(now)
+	p.sendOrSetTimer(now)
 }
 
-// adopt takes a new token. The callee may be a new process, which lacks
+// adoptToken takes a new token. The callee may be a new process, which lacks
 // whatever the old one acknowledged.
-func (p *peer) adopt(t token, now time.Duration) {
+func (p *peer) adoptToken(t token, now time.Duration) {
 	p.head.token = t
 	p.forgetSeen()
 	for c := p.oldest; c != nil; c = c.next {
@@ -159,7 +164,7 @@ func (p *peer) adopt(t token, now time.Duration) {
 func (p *peer) answer(c *call, f *frame, now time.Duration) {
 	switch f.kind {
 	case kindReply:
-		p.gather(c, f, now)
+		p.reassemble(c, f, now)
 	case kindWorking:
 		c.heardAt = now
 	case kindUnknown:
@@ -171,7 +176,7 @@ func (p *peer) answer(c *call, f *frame, now time.Duration) {
 	}
 }
 
-func (p *peer) gather(c *call, f *frame, now time.Duration) {
+func (p *peer) reassemble(c *call, f *frame, now time.Duration) {
 	if f.size <= chunkSize {
 		p.finish(c, bytes.Clone(f.data), nil)
 		return
@@ -194,9 +199,9 @@ func (p *peer) gather(c *call, f *frame, now time.Duration) {
 
 func (p *peer) pollEvery() time.Duration { return p.e.timeout / 4 }
 
-// lastSign is the time of a call's last sign of life. Until its request is
+// lastSignOfLife is the time of a call's last sign of life. Until its request is
 // through, that is any progress of the channel, since it may be waiting its turn.
-func (p *peer) lastSign(c *call) time.Duration {
+func (p *peer) lastSignOfLife(c *call) time.Duration {
 	if c.req.ackedAt == 0 {
 		return max(c.heardAt, p.progressAt)
 	}
@@ -209,7 +214,7 @@ func (p *peer) sweep(now time.Duration) {
 	due := now + p.pollEvery()
 	for c, next := p.oldest, (*call)(nil); c != nil; c = next {
 		next = c.next
-		sign := p.lastSign(c)
+		sign := p.lastSignOfLife(c)
 		if now >= sign+p.e.timeout {
 			if timedOut == nil {
 				timedOut = p.timeoutError()
@@ -227,7 +232,8 @@ func (p *peer) sweep(now time.Duration) {
 			due = min(due, at)
 			continue
 		}
-		c.poll, c.polledAt = &message{kind: kindPoll, call: c.req.call}, now
+		c.poll = &message{kind: kindPoll, call: c.req.call}
+		c.polledAt = now
 		p.send(c.poll)
 	}
 	if p.oldest == nil {

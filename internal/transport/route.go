@@ -51,7 +51,7 @@ func (p *peer) resolve(now time.Duration) {
 		r.resolving = false
 		if !p.ended {
 			p.resolved(addrs, err)
-			p.proceed(e.now())
+			p.sendOrSetTimer(e.now())
 		}
 	})
 }
@@ -61,7 +61,8 @@ func (p *peer) resolved(addrs []netip.AddrPort, err error) {
 	if err == nil && len(addrs) == 0 {
 		err = fmt.Errorf("%q has no address", p.to.Addr)
 	}
-	if p.route.err = err; err != nil {
+	p.route.err = err
+	if err != nil {
 		return
 	}
 	p.route.addrs = p.route.addrs[:0]

@@ -63,7 +63,8 @@ func (e *Endpoint) sessionFor(pk *packet, now time.Duration) *session {
 	}
 	s := &session{requests: make(map[callID]*request)}
 	s.init(e, s, header{direction: toCaller, channel: pk.channel})
-	s.site, s.place = string(pk.site), e.byArrival.PushBack(s)
+	s.site = string(pk.site)
+	s.place = e.byArrival.PushBack(s)
 	e.sessions[pk.channel] = s
 	return s
 }
@@ -101,20 +102,22 @@ func (s *session) receive(pk *packet, from origin, now time.Duration) {
 	for i := range pk.frames {
 		switch f := &pk.frames[i]; {
 		case f.kind == kindRequest:
-			s.gather(f, now)
+			s.reassemble(f, now)
 		case f.kind == kindPoll && s.requests[f.call] != nil:
 			s.notify(kindWorking, f.call)
 		case f.kind == kindPoll:
 			s.notify(kindUnknown, f.call)
 		}
 	}
-	s.proceed(now)
+	s.sendOrSetTimer(now)
 }
 
 // challenge binds a new token to an address, which gets little until it repeats the token.
 func (s *session) challenge(from origin) {
 	s.conn, s.addr = from.conn, from.addr
-	s.head.token, s.proven, s.credit = token(randomID()), false, 0
+	s.head.token = token(randomID())
+	s.proven = false
+	s.credit = 0
 }
 
 func (s *session) touch(now time.Duration) {
@@ -131,13 +134,14 @@ func (s *session) notify(k kind, id callID) {
 	}
 }
 
-func (s *session) gather(f *frame, now time.Duration) {
+func (s *session) reassemble(f *frame, now time.Duration) {
 	r := s.requests[f.call]
 	if r == nil {
 		if r = s.admit(f); r == nil {
 			return
 		}
-		if r.movedAt = now; f.size <= chunkSize {
+		r.movedAt = now
+		if f.size <= chunkSize {
 			s.run(r, bytes.Clone(f.data))
 			return
 		}
@@ -186,9 +190,11 @@ func (s *session) run(r *request, body []byte) {
 		s.refuse(r.reply.call)
 		return
 	}
-	r.body, r.partial, r.running = body, nil, true
-	if r.used == &s.e.lobby.load {
-		s.e.lobby.queue.push(r)
+	r.body = body
+	r.partial = nil
+	r.running = true
+	if r.used == &s.e.admission.load {
+		s.e.admission.queue.push(r)
 		return
 	}
 	s.e.dispatch(r)
@@ -196,7 +202,8 @@ func (s *session) run(r *request, body []byte) {
 
 // answer takes the handler's reply and keeps it until it is acknowledged.
 func (s *session) answer(r *request, reply []byte, now time.Duration) {
-	r.running, r.movedAt = false, now
+	r.running = false
+	r.movedAt = now
 	r.charge(0)
 	s.touch(now)
 	switch {
@@ -218,7 +225,7 @@ func (s *session) answer(r *request, reply []byte, now time.Duration) {
 
 func (s *session) release(r *request) {
 	s.drop(r)
-	s.e.usher()
+	s.e.admitQueued()
 }
 
 func (s *session) drop(r *request) {

@@ -1,9 +1,22 @@
 // Package transport carries requests and replies over sealed UDP datagrams.
 //
-// Each caller and callee share a channel that numbers its datagrams,
-// acknowledges them and resends what they carried when they are lost. Resends
-// thus follow the network's round trip, however long a handler takes. Calls
-// (peer.go) and their handling (session.go) sit on the two ends of a channel.
+// Each caller and callee share a channel that numbers its datagrams, acknowledges
+// them and resends what they carried when they are lost. Resends thus follow the
+// network's round trip, however long a handler takes. Calls (peer.go) and their
+// handling (session.go) sit on the two ends of a channel.
+//
+// Invariants:
+//
+//   - Only a datagram that opens under one of the cluster's keys is acted on.
+//   - A request may run more than once, so handlers must be safe to repeat. A reply
+//     never mixes the chunks of two runs.
+//   - A call ends with a reply or an error. It times out on silence, not because its
+//     handler is slow.
+//   - An address gets few bytes until it has proved that it receives them.
+//   - Memory is bounded, and clients have bounds apart from replication's. Beyond
+//     a bound a call is refused.
+//   - One lock guards an endpoint. Handlers and callbacks run without it.
+//
 // docs/transport.md has the format, the timers and the bounds.
 package transport
 
@@ -90,22 +103,22 @@ func (l *load) admits(size int, limit load) bool {
 
 // bounds limit an endpoint's memory.
 type bounds struct {
-	serving  load // per class: requests from arrival until their replies are acknowledged
-	lobby    load // requests that wait to open a transaction
-	calling  load // per peer and class: open calls
-	replies  int  // bytes of replies being reassembled
-	peers    int
-	sessions int
+	serving   load // per class: requests from arrival until their replies are acknowledged
+	admission load // requests that wait to open a transaction
+	calling   load // per peer and class: open calls
+	replies   int  // bytes of replies being reassembled
+	peers     int
+	sessions  int
 }
 
 func defaultBounds() bounds {
 	return bounds{
-		serving:  load{count: 4096, bytes: 64 << 20},
-		lobby:    load{count: 32768, bytes: 8 << 20},
-		calling:  load{count: 32768, bytes: 128 << 20},
-		replies:  128 << 20,
-		peers:    1024,
-		sessions: 4096,
+		serving:   load{count: 4096, bytes: 64 << 20},
+		admission: load{count: 32768, bytes: 8 << 20},
+		calling:   load{count: 32768, bytes: 128 << 20},
+		replies:   128 << 20,
+		peers:     1024,
+		sessions:  4096,
 	}
 }
 

@@ -16,16 +16,16 @@ import (
 	"github.com/paxoscp/paxoscp/internal/transport"
 )
 
-// patient keeps a loaded machine from timing out.
-const patient = time.Minute
+// longTimeout keeps a loaded machine from timing out.
+const longTimeout = time.Minute
 
 func serveUDP(t testing.TB, listen string, h transport.Handler) (*transport.Endpoint, transport.Peer) {
-	s := open(t, transport.Options{Listen: listen, Site: "b", Handler: h, Timeout: patient})
+	s := open(t, transport.Options{Listen: listen, Site: "b", Handler: h, Timeout: longTimeout})
 	return s, transport.Peer{Site: "b", Addr: s.Addr().String()}
 }
 
 func TestRealUDP(t *testing.T) {
-	client := open(t, transport.Options{Site: "a", Timeout: patient})
+	client := open(t, transport.Options{Site: "a", Timeout: longTimeout})
 	s, to := serveUDP(t, "127.0.0.1:0", echo)
 	t.Run("sizes", func(t *testing.T) {
 		var wg sync.WaitGroup

@@ -30,10 +30,10 @@ type datagram struct {
 
 // schedule has the writer visit a channel.
 func (e *Endpoint) schedule(c *channel) {
-	if c.listed {
+	if c.scheduled {
 		return
 	}
-	c.listed = true
+	c.scheduled = true
 	e.ready.push(c)
 	if !e.writing && !e.closed {
 		e.writing = true
@@ -54,7 +54,8 @@ func (e *Endpoint) write() {
 			e.mu.Lock()
 			batch = e.collect(batch[:0])
 			more = e.ready.len() > 0
-			e.writing, crowded = more, false
+			e.writing = more
+			crowded = false
 			e.unlock()
 			e.transmit(batch)
 		}
@@ -72,23 +73,23 @@ func (e *Endpoint) collect(batch []datagram) []datagram {
 			key = (*e.keys.Load())[0]
 		}
 		first := len(batch)
-		for c.listed && len(batch) < limit {
+		for c.scheduled && len(batch) < limit {
 			data := c.pack(buf[:], now)
 			if data == nil {
-				c.listed = false
+				c.scheduled = false
 				break
 			}
 			batch = append(batch, datagram{buf, data, c.conn, c.addr, key, path})
 			buf = e.buffers.Get().(*[maxDatagram]byte)
 		}
 		if _, runs := c.conn.(runConn); runs && c.proven {
-			level(batch[first:])
+			padToOneSize(batch[first:])
 		}
 		for i := first; i < len(batch); i++ {
 			e.stats.DatagramsSent++
 			e.stats.BytesSent += uint64(len(batch[i].data) + tagSize)
 		}
-		if c.listed {
+		if c.scheduled {
 			e.ready.push(c)
 		}
 		c.arm(now)
@@ -97,8 +98,8 @@ func (e *Endpoint) collect(batch []datagram) []datagram {
 	return batch
 }
 
-// level pads datagrams of nearly one size to the same size, so that they can form a run.
-func level(batch []datagram) {
+// padToOneSize pads datagrams of nearly one size to the same size, so that they can form a run.
+func padToOneSize(batch []datagram) {
 	longest := 0
 	for i := range batch {
 		longest = max(longest, len(batch[i].data))

@@ -17,9 +17,9 @@ func (b *Batch) Len() int { return len(b.txs) }
 // Size returns what the transactions count against [MaxTx].
 func (b *Batch) Size() int { return b.size }
 
-// Blocks reports whether the batch holds w's transaction or one that it cannot
+// Blocks reports whether the batch holds v's transaction or one that it cannot
 // follow.
-func (b *Batch) Blocks(w *Validator) bool { return w.judge(b.txs, b.filter) != Open }
+func (b *Batch) Blocks(v *Validator) bool { return v.fateAmong(b.txs, b.filter) != Open }
 
 // Add appends a transaction that the batch does not block, unless that would
 // take a batch that is not empty past maxSize.
@@ -28,7 +28,8 @@ func (b *Batch) Add(tx *Tx, maxSize int) bool {
 	if len(b.txs) > 0 && b.size+size > maxSize {
 		return false
 	}
-	b.txs, b.size = append(b.txs, *tx), b.size+size
+	b.txs = append(b.txs, *tx)
+	b.size = b.size + size
 	// A filter pays only once there are several transactions to pass.
 	const few = 4
 	if len(b.txs) == few {

@@ -70,14 +70,17 @@ func (ch Chain) AppendDecoded(v Value, e Entry) (Chain, *Record) {
 		}
 	}
 	if ch.PendingAt == ch.Position+1 {
-		ch.Members, ch.Pending, ch.PendingAt = ch.Pending, Membership{}, 0
+		ch.Members = ch.Pending
+		ch.Pending = Membership{}
+		ch.PendingAt = 0
 	}
 	return ch, newRecord(ch.Position, Logged{Value: v, Void: void, Digest: ch.Digest, Writes: ch.Writes}, e)
 }
 
 func (ch *Chain) take(tx *Tx) {
 	if len(tx.Writes) > 0 {
-		ch.Written, ch.Writes = ch.Position, ch.Writes+uint64(len(tx.Writes))
+		ch.Written = ch.Position
+		ch.Writes = ch.Writes + uint64(len(tx.Writes))
 	}
 	ch.Horizon = max(ch.Horizon, tx.Horizon)
 	// One change at a time; a later one is proposed again.

@@ -30,8 +30,8 @@ func Combine(ch Chain, own *Tx, voted []Value) []Tx {
 	var b Batch
 	b.Add(own, MaxTx)
 	for i := range candidates {
-		if w := NewValidator(&candidates[i]); !b.Blocks(&w) {
-			b.Add(w.Tx, MaxTx)
+		if v := NewValidator(&candidates[i]); !b.Blocks(&v) {
+			b.Add(v.Tx, MaxTx)
 		}
 	}
 	return b.txs
@@ -41,7 +41,7 @@ func Combine(ch Chain, own *Tx, voted []Value) []Tx {
 // of which can follow every transaction of list but perhaps the last.
 func longest(list []Tx, size int, candidates []Tx) []Tx {
 	candidates = slices.DeleteFunc(slices.Clone(candidates), func(tx Tx) bool {
-		return size+tx.Size() > MaxTx || follow(&list[len(list)-1], &tx) != Open
+		return size+tx.Size() > MaxTx || fateAfter(&list[len(list)-1], &tx) != Open
 	})
 	best := list
 	for _, tx := range candidates {

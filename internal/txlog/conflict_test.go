@@ -34,13 +34,13 @@ func TestOverlapsAgreesWithBruteForce(t *testing.T) {
 func TestValidatorAndBatchAgreeWithBruteForce(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		txs := drawTxs(t, 1, 9)
-		watched, earlier := txs[0], txs[1:]
+		validated, earlier := txs[0], txs[1:]
 		var batch Batch
 		for i := range earlier {
 			batch.Add(&earlier[i], MaxTx)
 		}
-		want, w := Verdict{}, NewValidator(&watched)
-		if conflicts(earlier, watched) {
+		want, w := Verdict{}, NewValidator(&validated)
+		if conflicts(earlier, validated) {
 			want = Verdict{Fate: Conflicted, Position: 1}
 		}
 		blocks := batch.Blocks(&w)

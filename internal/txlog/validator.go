@@ -56,14 +56,14 @@ func (v *Validator) See(r *Record) Verdict {
 	if r.Position != v.Through+1 {
 		panic("txlog: a validator skipped a position")
 	}
-	if fate := v.judge(r.Entry.Txs, r.filter); fate != Open {
+	if fate := v.fateAmong(r.Entry.Txs, r.filter); fate != Open {
 		return Verdict{fate, r.Position, fate == Committed && len(r.Entry.Txs) > 1}
 	}
 	v.Through++
 	return Verdict{}
 }
 
-func (v *Validator) judge(txs []Tx, f filter) Fate {
+func (v *Validator) fateAmong(txs []Tx, f filter) Fate {
 	if !f.mayHold(v.probes) {
 		return Open
 	}
@@ -74,16 +74,16 @@ func (v *Validator) judge(txs []Tx, f filter) Fate {
 		}
 	}
 	for i := range txs {
-		if fate := follow(&txs[i], v.Tx); fate != Open {
+		if fate := fateAfter(&txs[i], v.Tx); fate != Open {
 			return fate
 		}
 	}
 	return Open
 }
 
-// follow is the conflict rule: it returns Open if later may commit after
+// fateAfter is the conflict rule: it returns Open if later may commit after
 // earlier, which it has not seen.
-func follow(earlier, later *Tx) Fate {
+func fateAfter(earlier, later *Tx) Fate {
 	switch {
 	case earlier.ID == later.ID:
 		return Committed

@@ -1,5 +1,9 @@
 // Package wan emulates the delay, jitter and loss between sites, at the sender
 // and without privileges.
+//
+// A [Path] draws each datagram's delay or loss, and a [Line] holds the datagram
+// back until it is due. Each end emulates its own direction, with half of the round
+// trip. A sender never waits: a line that is full refuses the datagram.
 package wan
 
 import (

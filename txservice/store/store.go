@@ -1,6 +1,11 @@
 // Package store is the contract between a Transaction Service and its site's
 // key-value store.
 //
+// A [Store] has three parts: [Records] for what changes by check-and-write, such as
+// promises and votes; a [Log] of decided entries; and [Data], the versions of cells
+// that those entries wrote. Whoever writes a position of the log or the data writes
+// the same bytes, so several services may share a store, and may repeat any write.
+//
 // It asks no more than HBase gives. Only [Records.Swap] is atomic. A write that
 // returns an error may have applied in whole or in part, or may apply later.
 // A write that returns nil is visible at once, and a crash never keeps a later

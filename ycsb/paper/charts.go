@@ -38,7 +38,8 @@ func foldRounds(rounds []Round) []Round {
 	}
 	var late Round
 	for _, round := range rounds[last:] {
-		late.Commits, late.MeanMS = late.Commits+round.Commits, late.MeanMS+round.Commits*round.MeanMS
+		late.Commits = late.Commits + round.Commits
+		late.MeanMS = late.MeanMS + round.Commits*round.MeanMS
 	}
 	if late.Commits > 0 {
 		late.MeanMS /= late.Commits
@@ -53,7 +54,8 @@ func (f Figure) chart(what, yLabel, mark string, bar func(Column, Series) plot.B
 		group := plot.Group{Label: c.Label}
 		for _, s := range c.Series {
 			b := bar(c, s)
-			if group.Bars = append(group.Bars, b); b.Mark != nil {
+			group.Bars = append(group.Bars, b)
+			if b.Mark != nil {
 				chart.Legend = append(legend[:len(legend):len(legend)], plot.Key{Label: mark})
 			}
 		}

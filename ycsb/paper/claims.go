@@ -115,10 +115,13 @@ func promotionClaims(trials []Trial) []Claim {
 		if t.Result.Protocol != txclient.PaxosCP {
 			continue
 		}
-		runs, combinations, mostCombinations = runs+1, combinations+t.Result.Combinations, max(mostCombinations, t.Result.Combinations)
+		runs = runs + 1
+		combinations = combinations + t.Result.Combinations
+		mostCombinations = max(mostCombinations, t.Result.Combinations)
 		mostPromotions = max(mostPromotions, len(t.Result.Rounds)-1)
 		for promotions, round := range t.Result.Rounds {
-			if ended += round.Commits + round.Aborts; promotions <= 2 {
+			ended += round.Commits + round.Aborts
+			if promotions <= 2 {
 				withinTwo += round.Commits + round.Aborts
 			}
 		}

@@ -41,7 +41,9 @@ func FromFiles(paths ...string) (*Report, error) {
 			key := [2]string{r.Site, string(r.Protocol)}
 			repeats[key]++
 			trials = append(trials, Trial{everySitePoint, repeats[key], r})
-			s.Transactions, s.Repeats, s.Seconds = max(s.Transactions, int(r.Attempted())), max(s.Repeats, repeats[key]), max(s.Seconds, r.Seconds)
+			s.Transactions = max(s.Transactions, int(r.Attempted()))
+			s.Repeats = max(s.Repeats, repeats[key])
+			s.Seconds = max(s.Seconds, r.Seconds)
 		}
 	}
 	if len(trials) == 0 {
@@ -56,7 +58,8 @@ func departure(trials []Trial) string {
 	sites := map[string]bool{}
 	for _, t := range trials {
 		r := t.Result
-		if sites[r.Site] = true; r.Interrupted || r.Errors+r.Unknown > 0 {
+		sites[r.Site] = true
+		if r.Interrupted || r.Errors+r.Unknown > 0 {
 			return fmt.Sprintf("The run of %s at %s did not finish cleanly.", r.Protocol, r.Site)
 		}
 		for _, want := range figure8 {

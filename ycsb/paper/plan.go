@@ -1,6 +1,10 @@
 // Package paper reruns the experiments of section 6 of "Serializability, not
 // Serial" (Patterson et al., PVLDB 5(11), 2012), and reports them beside the
 // numbers in its text. docs/paper.md has the method.
+//
+// Each [Point] of a figure is run under every protocol, on clusters in this process.
+// The stores are slowed to the paper's speed, unless the [Profile] says otherwise.
+// A report whose settings depart from the paper's says so in its caveat.
 package paper
 
 import (
@@ -111,7 +115,8 @@ func siteNames(cluster string) []string {
 	seen := map[rune]int{}
 	for _, region := range cluster {
 		name := string(region)
-		if seen[region]++; seen[region] > 1 {
+		seen[region]++
+		if seen[region] > 1 {
 			name += strconv.Itoa(seen[region])
 		}
 		names = append(names, name)

@@ -93,7 +93,8 @@ func (l layout) figure(trials []Trial) Figure {
 				continue
 			}
 			label := l.column(t)
-			if results[label] = append(results[label], t.Result); len(results[label]) == 1 {
+			results[label] = append(results[label], t.Result)
+			if len(results[label]) == 1 {
 				labels = append(labels, label)
 			}
 		}
@@ -116,11 +117,16 @@ func summarise(results []*ycsb.Result) Series {
 	s := Series{Protocol: results[0].Protocol, Trials: len(results), Fewest: math.MaxInt64}
 	var timed float64
 	for _, r := range results {
-		s.Commits, s.Aborts = s.Commits+float64(r.Commits), s.Aborts+float64(r.Aborts)
-		s.Fewest, s.Most = min(s.Fewest, r.Commits), max(s.Most, r.Commits)
-		s.Failed, s.Combinations = s.Failed+float64(r.Unknown+r.Errors), s.Combinations+float64(r.Combinations)
+		s.Commits = s.Commits + float64(r.Commits)
+		s.Aborts = s.Aborts + float64(r.Aborts)
+		s.Fewest = min(s.Fewest, r.Commits)
+		s.Most = max(s.Most, r.Commits)
+		s.Failed = s.Failed + float64(r.Unknown+r.Errors)
+		s.Combinations = s.Combinations + float64(r.Combinations)
 		weight := float64(r.ServiceMS.Count)
-		timed, s.MeanMS, s.CommitMS = timed+weight, s.MeanMS+weight*r.ServiceMS.Mean, s.CommitMS+weight*r.CommitMS.Mean
+		timed = timed + weight
+		s.MeanMS = s.MeanMS + weight*r.ServiceMS.Mean
+		s.CommitMS = s.CommitMS + weight*r.CommitMS.Mean
 		for i, round := range r.Rounds {
 			if i == len(s.Rounds) {
 				s.Rounds = append(s.Rounds, Round{})
@@ -131,8 +137,12 @@ func summarise(results []*ycsb.Result) Series {
 	}
 	mean := func(sum, n float64) float64 { return math.Round(sum/max(n, 1)*100) / 100 }
 	n := float64(len(results))
-	s.Commits, s.Aborts, s.Failed, s.Combinations = mean(s.Commits, n), mean(s.Aborts, n), mean(s.Failed, n), mean(s.Combinations, n)
-	s.MeanMS, s.CommitMS = mean(s.MeanMS, timed), mean(s.CommitMS, timed)
+	s.Commits = mean(s.Commits, n)
+	s.Aborts = mean(s.Aborts, n)
+	s.Failed = mean(s.Failed, n)
+	s.Combinations = mean(s.Combinations, n)
+	s.MeanMS = mean(s.MeanMS, timed)
+	s.CommitMS = mean(s.CommitMS, timed)
 	for i, round := range s.Rounds {
 		s.Rounds[i] = Round{mean(round.Commits, n), mean(round.MeanMS, round.Commits)}
 	}

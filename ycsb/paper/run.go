@@ -135,7 +135,8 @@ func (l *lab) run(ctx context.Context, points []Point) (trials []Trial, err erro
 	for _, p := range points {
 		var delay time.Duration
 		if p.Target > 1 {
-			delay, turn = turn, turn+time.Duration(float64(l.Transactions)/p.Target*float64(time.Second))
+			delay = turn
+			turn = turn + time.Duration(float64(l.Transactions)/p.Target*float64(time.Second))
 		}
 		for repeat := 1; repeat <= l.Repeats; repeat++ {
 			for _, protocol := range l.protocols {
@@ -149,13 +150,14 @@ func (l *lab) run(ctx context.Context, points []Point) (trials []Trial, err erro
 		return nil, err
 	}
 
-	stop := l.watch(max(turn, l.warmUp+time.Duration(l.Transactions)*time.Second))
+	stop := l.followProgress(max(turn, l.warmUp+time.Duration(l.Transactions)*time.Second))
 	var running errgroup.Group
 	for _, in := range l.instances {
 		running.Go(func() error { return l.measure(ctx, in) })
 	}
 	err = running.Wait()
-	if stop(); ctx.Err() != nil {
+	stop()
+	if ctx.Err() != nil {
 		err = errors.New("interrupted; the results are partial")
 	}
 	for _, in := range l.instances {
@@ -182,7 +184,8 @@ func (l *lab) startClusters(ctx context.Context, points []Point) error {
 			}
 			l.mu.Lock()
 			defer l.mu.Unlock()
-			if l.slowedTo = l.storeTime(s.Shared()); s.Shared() {
+			l.slowedTo = l.storeTime(s.Shared())
+			if s.Shared() {
 				l.warmUp = min(time.Minute, time.Duration(l.Transactions)*time.Second/2)
 			}
 			return l.meter.Wrap(s, l.slowedTo), nil
@@ -263,12 +266,12 @@ func (l *lab) measure(ctx context.Context, in *instance) (err error) {
 	return in.describe(err)
 }
 
-// watch reports progress, and times the stores after the warm-up, until stop is called.
-func (l *lab) watch(expected time.Duration) (stop func()) {
+// followProgress reports progress, and times the stores after the warm-up, until stop is called.
+func (l *lab) followProgress(expected time.Duration) (stop func()) {
 	began, stopped, ticks := time.Now(), make(chan struct{}), time.NewTicker(time.Second)
 	warm := time.After(l.warmUp)
-	var watching sync.WaitGroup
-	watching.Go(func() {
+	var following sync.WaitGroup
+	following.Go(func() {
 		for {
 			select {
 			case <-warm:
@@ -286,7 +289,7 @@ func (l *lab) watch(expected time.Duration) (stop func()) {
 	})
 	return func() {
 		close(stopped)
-		watching.Wait()
+		following.Wait()
 		ticks.Stop()
 		l.took = l.meter.Take()
 	}

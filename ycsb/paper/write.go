@@ -27,7 +27,8 @@ var pageSource string
 func (r *Report) Write(dir string) error {
 	files := map[string]string{"results.csv": r.csv(), "table.md": r.markdown()}
 	for _, f := range r.Figures {
-		files[plotFile(f.Number, "commits")], files[plotFile(f.Number, "latency")] = r.commitsChart(f), f.latencyChart()
+		files[plotFile(f.Number, "commits")] = r.commitsChart(f)
+		files[plotFile(f.Number, "latency")] = f.latencyChart()
 	}
 	page, err := template.New(Page).Funcs(template.FuncMap{
 		// Package plot has escaped all text.
@@ -47,7 +48,8 @@ func (r *Report) Write(dir string) error {
 	if err != nil {
 		return err
 	}
-	files[Page], files["results.json"] = html.String(), string(document)+"\n"
+	files[Page] = html.String()
+	files["results.json"] = string(document) + "\n"
 	for name, content := range files {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o644); err != nil {
 			return err

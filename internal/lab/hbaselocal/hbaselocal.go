@@ -37,7 +37,8 @@ func Start(ctx context.Context, n int, dir string, note func(string)) (*Instance
 	}
 	in := &Instances{script: script, dir: dir}
 	out, err := in.run(ctx, note, "start", strconv.Itoa(n))
-	if in.URLs = strings.Fields(out); err == nil && len(in.URLs) != n {
+	in.URLs = strings.Fields(out)
+	if err == nil && len(in.URLs) != n {
 		err = fmt.Errorf("scripts/hbase printed %q in place of %d URLs", out, n)
 	}
 	if err != nil {
@@ -59,7 +60,8 @@ func (in *Instances) run(ctx context.Context, note func(string), args ...string)
 	cmd.Env = append([]string{"PAXOSCP_HBASE_JAVA_OPTS=-XX:TieredStopAtLevel=1"}, os.Environ()...)
 	cmd.Env = append(cmd.Env, "PAXOSCP_HBASE_DIR="+in.dir, "PAXOSCP_HBASE_OWNER="+strconv.Itoa(os.Getpid()),
 		"PAXOSCP_HBASE_PORT=0", "PAXOSCP_HBASE_BIND=127.0.0.1", "PAXOSCP_HBASE_HOST=localhost", "PAXOSCP_HBASE_REGIONSERVERS=1")
-	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGTERM) }, 5*time.Second
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	cmd.WaitDelay = 5 * time.Second
 	var out strings.Builder
 	cmd.Stdout = &out
 	messages, err := cmd.StderrPipe()

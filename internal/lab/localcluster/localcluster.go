@@ -1,5 +1,8 @@
 // Package localcluster runs a whole cluster in one process, over UDP on
 // loopback, for the demo, the experiments, the benchmarks and tests.
+//
+// The services, sockets and clock are the real ones. A site can be stopped and started
+// again at the same address. For virtual time and seeded faults, see internal/testkit.
 package localcluster
 
 import (
@@ -61,7 +64,8 @@ func Start(ctx context.Context, o Options) (*Cluster, error) {
 		sites[i] = cluster.Site{Name: name, Addresses: addresses[i : i+1]}
 	}
 	c := &Cluster{Config: cluster.New(sites), options: o, running: map[string]site{}}
-	c.Config.Timeout, c.Config.History = o.Timeout, o.History
+	c.Config.Timeout = o.Timeout
+	c.Config.History = o.History
 	if o.Regions != "" {
 		if c.Config.WAN, err = cluster.PaperWAN(o.Regions, sites); err != nil {
 			return nil, err

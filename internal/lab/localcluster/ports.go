@@ -47,7 +47,8 @@ func FreeAddresses(n int) ([]string, error) {
 			last = errors.Join(err, claim.Close())
 			continue
 		}
-		claims.listeners, addresses = append(claims.listeners, claim), append(addresses, address)
+		claims.listeners = append(claims.listeners, claim)
+		addresses = append(addresses, address)
 	}
 	return addresses, nil
 }

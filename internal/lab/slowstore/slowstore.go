@@ -1,4 +1,8 @@
 // Package slowstore makes a store as slow as the one that the paper measured.
+//
+// How often transactions collide depends on how long they stay open, so today's
+// stores would not reproduce the paper's aborts. The wrapper only adds waiting, and
+// a [Meter] shows whether the machine kept to the time that was asked for.
 package slowstore
 
 import (

@@ -157,8 +157,8 @@ func (c *siteChanger) resume(ctx context.Context, view *siteView, to txlog.Membe
 }
 
 // deciders returns the sites that can read and write the record.
-func (c *siteChanger) deciders(view *siteView) *siteRota {
-	return c.rota(view.live(view.members))
+func (c *siteChanger) deciders(view *siteView) *siteFailover {
+	return c.failoverAmong(view.live(view.members))
 }
 
 // readRecord reads the record of the sites, which takes a majority of them.
@@ -182,7 +182,7 @@ func (c *siteChanger) readRecord(ctx context.Context, view *siteView) (wire.Site
 }
 
 // writeRecord replaces the record, and fails if another change got there first.
-func (c *siteChanger) writeRecord(ctx context.Context, via *siteRota, to wire.Sites, alone bool) error {
+func (c *siteChanger) writeRecord(ctx context.Context, via *siteFailover, to wire.Sites, alone bool) error {
 	reply, err := via.call(ctx, untilDone, &wire.Request{ChangeSites: &wire.ChangeSites{To: &to, Alone: alone}})
 	if err != nil {
 		return fmt.Errorf("writing the record of the sites: %w", err)

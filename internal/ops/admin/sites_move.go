@@ -26,8 +26,8 @@ const (
 	untilDone = 0
 )
 
-// siteRota sends requests to one of some sites, and to the next once that fails.
-type siteRota struct {
+// siteFailover sends requests to one of some sites, and to the next once that fails.
+type siteFailover struct {
 	peers *peers.Peers
 	sites []string
 	turn  atomic.Uint32
@@ -37,22 +37,22 @@ type siteRota struct {
 	report func(format string, args ...any)
 }
 
-// rota puts the site that is being changed last.
-func (c *siteChanger) rota(sites []string) *siteRota {
+// failoverAmong tries the sites in order, but the one that is being changed last.
+func (c *siteChanger) failoverAmong(sites []string) *siteFailover {
 	if i := slices.Index(sites, c.goal.site); i >= 0 {
 		sites = append(slices.Delete(slices.Clone(sites), i, i+1), c.goal.site)
 	}
-	return &siteRota{peers: c.peers, sites: sites, report: c.mention}
+	return &siteFailover{peers: c.peers, sites: sites, report: c.mention}
 }
 
-func (r *siteRota) mention(format string, args ...any) {
+func (r *siteFailover) mention(format string, args ...any) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report(format, args...)
 }
 
 // call repeats a request until it succeeds or the tries are used up.
-func (r *siteRota) call(ctx context.Context, tries int, req *wire.Request) (*wire.Reply, error) {
+func (r *siteFailover) call(ctx context.Context, tries int, req *wire.Request) (*wire.Reply, error) {
 	pause := peers.Backoff{Bound: 20 * time.Millisecond, Max: r.peers.Timeout() / 2}
 	for try := 1; ; try++ {
 		turn := r.turn.Load()
@@ -68,7 +68,7 @@ func (r *siteRota) call(ctx context.Context, tries int, req *wire.Request) (*wir
 }
 
 // groups lists all groups, the system group first.
-func (r *siteRota) groups(ctx context.Context, confirm bool) ([]wire.GroupTip, error) {
+func (r *siteFailover) groups(ctx context.Context, confirm bool) ([]wire.GroupTip, error) {
 	var all []wire.GroupTip
 	for tip, err := range pageGroups(wire.Groups{Confirm: confirm}, func(req *wire.Request) (*wire.Reply, error) { return r.call(ctx, untilDone, req) }) {
 		if err != nil {
@@ -110,7 +110,7 @@ func (c *siteChanger) awaitNewcomer(ctx context.Context, next txlog.Membership) 
 func (c *siteChanger) awaitCatchUp(ctx context.Context, sources []string) error {
 	name := c.goal.site
 	c.say("waiting for site %s to catch up", name)
-	source, newcomer := c.rota(sources), c.rota([]string{name})
+	source, newcomer := c.failoverAmong(sources), c.failoverAmong([]string{name})
 	for range catchUpLaps {
 		start := time.Now()
 		tips, err := source.groups(ctx, false)
@@ -154,7 +154,7 @@ func (c *siteChanger) finish(ctx context.Context, view *siteView, to txlog.Membe
 	if survivor := c.goal.survivor(view.members, view); survivor != "" && !slices.Contains(sites, survivor) {
 		sites = append([]string{survivor}, sites...)
 	}
-	via := c.rota(sites)
+	via := c.failoverAmong(sites)
 	migrate := func(ctx context.Context, group txlog.Group) error {
 		req := &wire.Request{Group: group, Migrate: &wire.Migrate{Epoch: to.Epoch, Alone: alone}}
 		if _, err := via.call(ctx, untilDone, req); err != nil {

@@ -195,9 +195,9 @@ func TestVerifyAgreesWithTheConflictRule(t *testing.T) {
 		tx := forgeTx(n, txlog.Position(max(0, len(log)-random.IntN(8))), txlog.Write{Kind: txlog.WriteKind(random.IntN(3)), Key: name(), Attr: name()})
 		tx.Reads = []txlog.ReadSet{cellRead(name(), name()), rangeRead(txlog.Row(name())), rangeRead(txlog.Range{From: name(), To: name()})}[random.IntN(3)]
 		tx.Reads.Normalize()
-		watch, open := txlog.NewValidator(&tx), true
+		validator, open := txlog.NewValidator(&tx), true
 		for i, logged := range forgeSite(log).log {
-			open = open && watch.See(logged.At(txlog.Position(i+1))).Fate == txlog.Open
+			open = open && validator.See(logged.At(txlog.Position(i+1))).Fate == txlog.Open
 		}
 		if longer := append(slices.Clip(log), []txlog.Tx{tx}); open {
 			log = longer

@@ -3,6 +3,13 @@
 // A file is a line that gives the format's version, and then frames. Each frame
 // ends in a checksum that covers the previous frame's, so that none can be
 // changed, dropped or moved. docs/backup.md describes the format.
+//
+// Invariants:
+//
+//   - Each group is copied at one position. Different groups are not of one moment.
+//   - A backup appears under its name only when it is whole, and overwrites nothing.
+//   - A restore writes only into groups that hold nothing but cells of the backup.
+//     It keeps no state of its own, so one that was interrupted can be run again.
 package backup
 
 import (

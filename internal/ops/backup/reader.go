@@ -157,7 +157,8 @@ func (c *cursor) expect(want kind, m codec.Message) error {
 	if m != nil && codec.Unmarshal(body[:size], m) != nil {
 		return c.damaged("a frame cannot be decoded")
 	}
-	c.offset, c.sum = c.offset+int64(headSize+len(body)), sum
+	c.offset = c.offset + int64(headSize+len(body))
+	c.sum = sum
 	return nil
 }
 

@@ -47,7 +47,8 @@ func (g Group) restore(ctx context.Context, c *bulk.Cluster, progress Progress) 
 	if err == nil {
 		// Blind writes conflict with nobody, so only reading back shows another writer.
 		for cell, failed := range g.missing(ctx, c, true, progress("verifying", g.Name)) {
-			if err = failed; err == nil {
+			err = failed
+			if err == nil {
 				err = fmt.Errorf("%w: attribute %q of row %q is gone", errChanged, cell.Attr, cell.Key)
 			}
 			break

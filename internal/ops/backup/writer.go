@@ -60,7 +60,8 @@ func (w *writer) group(head groupHead, cells bulk.Cells, progress bulk.Progress)
 		last := &pending[len(pending)-1]
 		last.attrs = append(last.attrs, attr{cell.Attr, cell.Value})
 		tally.Add(cell)
-		if size += (&txlog.Write{Key: cell.Key, Attr: cell.Attr, Value: cell.Value}).Size(); size >= frameBytes {
+		size += (&txlog.Write{Key: cell.Key, Attr: cell.Attr, Value: cell.Value}).Size()
+		if size >= frameBytes {
 			if err := flush(); err != nil {
 				return tally, err
 			}

@@ -1,5 +1,16 @@
 // Package bulk copies whole groups out of a cluster and into one, in bounded
 // memory: for backup, restore, export and import.
+//
+// Every source and sink is a stream of [Cells]. [Cluster.Snapshot] reads one position
+// page by page, while the site puts off collection. [Cluster.Write] cuts a stream into
+// transactions of blind writes, so a copy is not atomic but is safe to repeat.
+//
+// Invariants:
+//
+//   - Transactions in flight share no cell, so the later of two values wins.
+//   - A transaction is sent again only once its last try can never commit.
+//   - An import checks all its input before it writes any, unless it is told to skip
+//     what is too large.
 package bulk
 
 import (

@@ -77,7 +77,8 @@ func (c *Cluster) ImportLines(ctx context.Context, job Import, in io.Reader) (Ta
 		}
 		reading, stop := context.WithCancel(ctx)
 		defer stop()
-		file, in = spool, io.TeeReader(interruptible(reading, in), spool)
+		file = spool
+		in = io.TeeReader(interruptible(reading, in), spool)
 	}
 	if _, err := Count(ctx, ReadLines(in), job.Checked); err != nil {
 		return Tally{}, fmt.Errorf("%w; nothing was written", err)

@@ -62,7 +62,8 @@ func parseRow(line []byte) ([]wire.Cell, error) {
 		if err := txlog.CheckCell(key, c.Attr, c.Value); err != nil {
 			return nil, within(describe(key, c.Attr), err)
 		}
-		names[c.Attr], p.cells[i].Key = true, key
+		names[c.Attr] = true
+		p.cells[i].Key = key
 	}
 	return p.cells, nil
 }

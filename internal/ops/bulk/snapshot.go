@@ -21,7 +21,7 @@ func (c *Cluster) Snapshot(ctx context.Context, group txlog.Group) (txlog.Positi
 	}
 	// The first page fixes the position, so that the hold covers it from the start.
 	pages := pager{cluster: c}
-	reply, err := c.insist(ctx, pages.read, &wire.Request{Group: group, Read: &wire.Read{At: begun.Chain.Position, OrLater: true, Hold: true}})
+	reply, err := c.retry(ctx, pages.read, &wire.Request{Group: group, Read: &wire.Read{At: begun.Chain.Position, OrLater: true, Hold: true}})
 	if err != nil {
 		return 0, nil, err
 	}
@@ -36,7 +36,7 @@ func (c *Cluster) Snapshot(ctx context.Context, group txlog.Group) (txlog.Positi
 			if reply.Page.Next == nil {
 				return nil
 			}
-			reply, err = c.insist(ctx, pages.read, &wire.Request{Group: group, Read: &wire.Read{At: at, From: *reply.Page.Next, Hold: true}})
+			reply, err = c.retry(ctx, pages.read, &wire.Request{Group: group, Read: &wire.Read{At: at, From: *reply.Page.Next, Hold: true}})
 			if err != nil {
 				return err
 			}
@@ -66,11 +66,11 @@ func (p *pager) read(ctx context.Context, req *wire.Request) (*wire.Reply, error
 }
 
 func (c *Cluster) ask(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
-	return c.insist(ctx, c.router.Do, req)
+	return c.retry(ctx, c.router.Do, req)
 }
 
-// insist rides out a short outage, which would otherwise cost the whole copy.
-func (c *Cluster) insist(ctx context.Context, send func(context.Context, *wire.Request) (*wire.Reply, error), req *wire.Request) (*wire.Reply, error) {
+// retry rides out a short outage, which would otherwise cost the whole copy.
+func (c *Cluster) retry(ctx context.Context, send func(context.Context, *wire.Request) (*wire.Reply, error), req *wire.Request) (*wire.Reply, error) {
 	step, cancel := c.step(ctx)
 	defer cancel()
 	for pause := retryPause(); ; {

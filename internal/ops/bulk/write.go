@@ -17,8 +17,8 @@ const (
 	// group's other transactions or to outlast a timeout on a slow link.
 	batchBytes = 256 << 10
 	inFlight   = 4
-	// partingTimeout is how long a stopped copy waits to settle what it sent.
-	partingTimeout = 5 * time.Second
+	// settleGrace is how long a stopped copy waits to settle what it sent.
+	settleGrace = 5 * time.Second
 )
 
 // batch is the cells of one transaction.
@@ -72,7 +72,8 @@ func (w *writer) write(ctx context.Context, cells Cells) error {
 			return err
 		}
 		read.Add(cell)
-		if next.add(cell, read); next.size >= batchBytes {
+		next.add(cell, read)
+		if next.size >= batchBytes {
 			if err := w.send(ctx, next); err != nil {
 				return err
 			}
@@ -179,7 +180,7 @@ func (b *batch) put(tx *txclient.Tx) error {
 func (w *writer) settle(ctx context.Context, id txclient.ID) error {
 	step, cancel := w.cluster.step(context.WithoutCancel(ctx))
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(partingTimeout, cancel) })()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(settleGrace, cancel) })()
 	_, err := w.cluster.client.Outcome(step, string(w.group), id)
 	return err
 }

@@ -18,9 +18,9 @@ const (
 )
 
 // UntilSignal returns a context that ends with the first SIGTERM, SIGINT or SIGHUP.
-// A second one ends the process at once. So does the end of the patience, after a
+// A second one ends the process at once. So does the end of the grace period, after a
 // call of giveUp, which may say why.
-func UntilSignal(patience time.Duration, giveUp func()) context.Context {
+func UntilSignal(grace time.Duration, giveUp func()) context.Context {
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGTERM, os.Interrupt)
 	// Asking for SIGHUP would undo nohup(1).
@@ -31,7 +31,7 @@ func UntilSignal(patience time.Duration, giveUp func()) context.Context {
 	go func() {
 		last := <-signals
 		cancel(fmt.Errorf("%v signal received", last))
-		if second := awaitSecond(signals, patience); second != nil {
+		if second := awaitSecond(signals, grace); second != nil {
 			last = second
 		} else {
 			time.AfterFunc(lastWordsTime, func() { dieOf(last) })
@@ -43,8 +43,8 @@ func UntilSignal(patience time.Duration, giveUp func()) context.Context {
 }
 
 // awaitSecond returns the next signal that is no echo, or nil if none comes in time.
-func awaitSecond(signals <-chan os.Signal, patience time.Duration) os.Signal {
-	first, late := time.Now(), time.After(patience)
+func awaitSecond(signals <-chan os.Signal, grace time.Duration) os.Signal {
+	first, late := time.Now(), time.After(grace)
 	for {
 		select {
 		case s := <-signals:

@@ -77,7 +77,8 @@ func (t *Throttle) tallyOf(level logrus.Level, pattern string) *tally {
 		if kind.level != level {
 			continue
 		}
-		if kinds++; kind.pattern == pattern || kinds == kindsPerLevel {
+		kinds++
+		if kind.pattern == pattern || kinds == kindsPerLevel {
 			return kind
 		}
 	}

@@ -35,7 +35,7 @@ type Reader struct {
 
 // NewReader returns a reader of the statements in r.
 func NewReader(r io.Reader) *Reader {
-	text := &failureWatch{Reader: textfile.NewReader(r)}
+	text := &failureRecorder{Reader: textfile.NewReader(r)}
 	reader := &Reader{lines: bufio.NewScanner(text)}
 	reader.lines.Buffer(make([]byte, 64<<10), maxLine)
 	searched := 0 // spares a long line a search from its start after every read
@@ -51,12 +51,12 @@ func NewReader(r io.Reader) *Reader {
 	return reader
 }
 
-type failureWatch struct {
+type failureRecorder struct {
 	io.Reader
 	failed bool
 }
 
-func (w *failureWatch) Read(b []byte) (int, error) {
+func (w *failureRecorder) Read(b []byte) (int, error) {
 	n, err := w.Reader.Read(b)
 	w.failed = err != nil && !errors.Is(err, io.EOF)
 	return n, err
@@ -65,7 +65,8 @@ func (w *failureWatch) Read(b []byte) (int, error) {
 // Next returns the next statement, an [*Error], or [io.EOF] at the end.
 func (r *Reader) Next() (Statement, error) {
 	for r.lines.Scan() {
-		if r.line++; isEmpty(r.lines.Text()) {
+		r.line++
+		if isEmpty(r.lines.Text()) {
 			continue
 		}
 		s, err := Parse(r.lines.Text())

@@ -1,5 +1,9 @@
 // Package statement parses the statements of paxoscp txn, and the commands that
 // take the same words.
+//
+// One grammar serves a line of input ([Parse], [Reader]) and a command's arguments
+// ([FromArgs]). A line that a failure cuts short is never taken for a statement,
+// since its beginning may be a valid one with another meaning.
 package statement
 
 import (
@@ -121,7 +125,8 @@ func parse(verb Verb, words source) (Statement, error) {
 func (s *Statement) take(n int, words source) error {
 	if s.Verb == Put && n > 0 {
 		attr, value, err := words.pair()
-		s.Attrs, s.Values = append(s.Attrs, attr), append(s.Values, value)
+		s.Attrs = append(s.Attrs, attr)
+		s.Values = append(s.Values, value)
 		return errors.Join(err, txlog.CheckCell("", attr, []byte(value)))
 	}
 	word, err := words.word()
@@ -129,7 +134,8 @@ func (s *Statement) take(n int, words source) error {
 	case err != nil:
 		return err
 	case n == 0:
-		if s.Key = word; s.Verb != Scan {
+		s.Key = word
+		if s.Verb != Scan {
 			return txlog.CheckCell(word, "", nil)
 		}
 	case s.Verb != Scan:

@@ -32,9 +32,9 @@ var protocolBugs = []bug{{
 	caughtBy: scenario("TestPromotion"),
 	edits: []edit{{
 		"txclient/paxos.go",
-		`verdict := watch.See(record); verdict.Fate != txlog.Open {`,
-		`verdict := watch.See(record); verdict.Fate == txlog.Conflicted {
-		watch.Through++
+		`verdict := validator.See(record); verdict.Fate != txlog.Open {`,
+		`verdict := validator.See(record); verdict.Fate == txlog.Conflicted {
+		validator.Through++
 	} else if verdict.Fate != txlog.Open {`,
 	}},
 }, {

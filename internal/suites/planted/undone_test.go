@@ -22,12 +22,12 @@ var undoneFixes = []bug{{
 	caughtBy: scenario("TestShortDeadlineLeavesADeadSite"),
 	edits: []edit{{
 		"internal/peers/router.go",
-		`r.health.failIfSilent(to, patience) || `,
+		`r.health.failIfSilent(to, silenceLimit) || `,
 		``,
 	}, {
 		"internal/peers/router.go",
 		`case rest.ctx.Err() != nil:
-		r.health.doubt(to.Site)`,
+		r.health.probeSite(to.Site)`,
 		`case rest.ctx.Err() != nil:`,
 	}},
 }, {

@@ -29,7 +29,7 @@ type audit struct {
 
 // auditFiles checks the files of those names against one another, and against
 // the witness if there is one.
-func auditFiles(disk vfs.FS, dir string, names []string, says testimony) error {
+func auditFiles(disk vfs.FS, dir string, names []string, durable syncRecord) error {
 	a := audit{disk: disk, dir: dir, files: map[fileKind][]fileNumber{}}
 	for _, name := range names {
 		id := parseFile(name)
@@ -46,7 +46,7 @@ func auditFiles(disk vfs.FS, dir string, names []string, says testimony) error {
 		return cmp.Or(explainMarkers(names), err)
 	}
 	if !described.Exists {
-		if says.Manifest.File != 0 || a.opened != 0 || len(a.files[walFile])+len(a.files[tableFile]) > 0 {
+		if durable.Manifest.File != 0 || a.opened != 0 || len(a.files[walFile])+len(a.files[tableFile]) > 0 {
 			return damagef("the marker file that names its MANIFEST is missing")
 		}
 		return nil // it is new, or its creation was cut short
@@ -59,7 +59,7 @@ func auditFiles(disk vfs.FS, dir string, names []string, says testimony) error {
 	if err != nil {
 		return err
 	}
-	if err := a.checkTestimony(says); err != nil {
+	if err := a.checkSynced(durable); err != nil {
 		return err
 	}
 	if err := a.checkManifest(); err != nil {
@@ -81,17 +81,17 @@ func (a *audit) read(id fileID, use func(io.Reader) error) error {
 	return use(file)
 }
 
-// checkTestimony skips the files that Pebble has since replaced.
-func (a *audit) checkTestimony(says testimony) error {
-	if says.Manifest.File > a.current.number {
-		return damagef("its marker file names %s, but %s had replaced that", a.current, fileID{manifestFile, says.Manifest.File})
+// checkSynced skips the files that Pebble has since replaced.
+func (a *audit) checkSynced(durable syncRecord) error {
+	if durable.Manifest.File > a.current.number {
+		return damagef("its marker file names %s, but %s had replaced that", a.current, fileID{manifestFile, durable.Manifest.File})
 	}
-	if says.Manifest.File == a.current.number {
-		if err := a.checkPrefix(manifestFile, says.Manifest); err != nil {
+	if durable.Manifest.File == a.current.number {
+		if err := a.checkPrefix(manifestFile, durable.Manifest); err != nil {
 			return err
 		}
 	}
-	for _, wal := range says.WALs {
+	for _, wal := range durable.WALs {
 		if wal.File != 0 && wal.File >= a.manifest.firstWAL {
 			if err := a.checkPrefix(walFile, wal); err != nil {
 				return err

@@ -27,7 +27,7 @@ func (c *calls) refusal(ctx context.Context) error {
 }
 
 func (c *calls) refusalLocked(ctx context.Context) error {
-	if err := c.health.outcome(nil); err != nil {
+	if err := c.health.callError(nil); err != nil {
 		return err
 	}
 	if c.closed {
@@ -89,7 +89,7 @@ func detach[T any](ctx context.Context, l lane, call func() (T, error)) (T, erro
 		var err error
 		result, err = call()
 		<-l.tokens
-		done <- l.calls.health.outcome(err)
+		done <- l.calls.health.callError(err)
 	}()
 	select {
 	case err := <-done:

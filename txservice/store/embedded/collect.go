@@ -39,12 +39,12 @@ type collector struct {
 	group []byte // the prefix of every key
 	sweep store.Sweep
 
-	doomed      []removal // in order
-	doomedBytes int       // of their keys
+	removals        []removal // in order
+	removalKeyBytes int       // of their keys
 
-	row          []byte
-	floor        store.Position // the row's lowest position that shows at keep.At
-	rowTombstone []byte
+	row           []byte
+	lowestVisible store.Position // the row's lowest position that shows at keep.At
+	rowTombstone  []byte
 
 	column        []byte // the last one whose newest version up to keep.At was met
 	cellTombstone []byte
@@ -65,13 +65,14 @@ func (c *collector) run(ctx context.Context, iter *pebble.Iterator, maxRows int)
 				break
 			}
 			c.endRow()
-			c.row, c.floor = append(c.row[:0], k.row()...), c.keep.Base
+			c.row = append(c.row[:0], k.row()...)
+			c.lowestVisible = c.keep.Base
 			c.sweep.Rows++
 		}
 		if err := c.visit(iter); err != nil {
 			return err
 		}
-		if c.doomedBytes >= removalBytes {
+		if c.removalKeyBytes >= removalBytes {
 			if err := c.flush(); err != nil {
 				return err
 			}
@@ -91,7 +92,7 @@ func (c *collector) run(ctx context.Context, iter *pebble.Iterator, maxRows int)
 func (c *collector) visit(iter *pebble.Iterator) error {
 	k := versionKey(iter.Key())
 	switch {
-	case k.position() < c.floor || bytes.Equal(k.column(), c.column):
+	case k.position() < c.lowestVisible || bytes.Equal(k.column(), c.column):
 		value := iter.LazyValue()
 		c.remove(bytes.Clone(k), value.Len())
 		return nil
@@ -101,7 +102,8 @@ func (c *collector) visit(iter *pebble.Iterator) error {
 	c.endColumn()
 	c.column = append(c.column[:0], k.column()...)
 	if k.isRowTombstone() {
-		c.floor, c.rowTombstone = k.position(), bytes.Clone(k)
+		c.lowestVisible = k.position()
+		c.rowTombstone = bytes.Clone(k)
 		return nil
 	}
 	value, err := iter.ValueAndErr()
@@ -124,18 +126,18 @@ func (c *collector) endRow() {
 
 func (c *collector) remove(key []byte, valueSize int) {
 	if key != nil {
-		c.doomed = append(c.doomed, removal{key, valueSize})
-		c.doomedBytes += len(key)
+		c.removals = append(c.removals, removal{key, valueSize})
+		c.removalKeyBytes += len(key)
 		c.sweep.Removed++
 	}
 }
 
 func (c *collector) flush() error {
-	doomed := c.doomed
-	c.doomed, c.doomedBytes = c.doomed[:0], 0
+	removals := c.removals
+	c.removals, c.removalKeyBytes = c.removals[:0], 0
 	var freed int64
 	err := c.store.commit(pebble.NoSync, func(b *pebble.Batch) error {
-		for _, r := range doomed {
+		for _, r := range removals {
 			if err := b.DeleteSized(r.key, uint32(r.valueSize), nil); err != nil {
 				return err
 			}

@@ -101,7 +101,7 @@ func checkLayout(disk vfs.FS, dir string, names []string) error {
 	}
 	newer := fmt.Errorf("it has layout %d and this paxoscp reads layout %d; upgrade paxoscp", version, layoutVersion)
 	// A release that raises the layout must first remove or rewrite the witness.
-	if says, err := readTestimony(disk, dir); err == nil && says.Layout == layoutVersion {
+	if durable, err := readSyncRecord(disk, dir); err == nil && durable.Layout == layoutVersion {
 		return damagef("its %s file disagrees with its %s file, and is corrupt unless a newer release has used it (%v)", layoutFile, witnessFile, newer)
 	}
 	return newer

@@ -73,29 +73,29 @@ func surveyTables(levels [][]pebble.SSTableInfo, guess bool, sizeOf func(fileNum
 	return slices.SortedFunc(maps.Values(files), func(a, b *fileUse) int { return bytes.Compare(a.first, b.first) })
 }
 
-// heap is overlapping files with garbage, which are compacted together.
-type heap struct {
+// garbageRange is overlapping files with garbage, which are compacted together.
+type garbageRange struct {
 	extent
 	files   []*fileUse
 	garbage int64
 }
 
-// findHeaps takes files in the order of their first keys.
-func findHeaps(files []*fileUse) []*heap {
-	var heaps []*heap
+// findGarbage takes files in the order of their first keys.
+func findGarbage(files []*fileUse) []*garbageRange {
+	var ranges []*garbageRange
 	for _, file := range files {
 		if file.garbage <= 0 {
 			continue
 		}
-		if len(heaps) == 0 || !heaps[len(heaps)-1].overlaps(file.extent) {
-			heaps = append(heaps, &heap{extent: file.extent})
+		if len(ranges) == 0 || !ranges[len(ranges)-1].overlaps(file.extent) {
+			ranges = append(ranges, &garbageRange{extent: file.extent})
 		}
-		h := heaps[len(heaps)-1]
+		h := ranges[len(ranges)-1]
 		h.extent = h.union(file.extent)
 		h.files = append(h.files, file)
 		h.garbage += file.garbage
 	}
-	return heaps
+	return ranges
 }
 
 // threshold is how much garbage is worth a compaction.
@@ -104,7 +104,7 @@ type threshold struct {
 	share float64 // of the files that the compaction would read
 }
 
-func (h *heap) reaches(t threshold, files []*fileUse) bool {
+func (h *garbageRange) reaches(t threshold, files []*fileUse) bool {
 	if h.garbage < t.bytes {
 		return false
 	}

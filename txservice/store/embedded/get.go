@@ -23,14 +23,15 @@ func (s *Store) get(ctx context.Context, group store.Group, window store.Window,
 	}
 	defer s.readers.give(r)
 
-	iter, floor := r.iter, window.Base
+	iter, lowestVisible := r.iter, window.Base
 	r.key = appendRow(r.key[:0], group, key)
 	rowLen := len(r.key)
-	if r.key = appendTombstone(r.key, window.At); !iter.SeekPrefixGE(r.key) {
+	r.key = appendTombstone(r.key, window.At)
+	if !iter.SeekPrefixGE(r.key) {
 		return nil, iter.Error()
 	}
 	if found := versionKey(iter.Key()); found.isRowTombstone() {
-		floor = max(floor, found.position())
+		lowestVisible = max(lowestVisible, found.position())
 	}
 	var cells []store.Cell
 	for _, attr := range attrs {
@@ -41,7 +42,7 @@ func (s *Store) get(ctx context.Context, group store.Group, window store.Window,
 		if bytes.Compare(iter.Key(), r.key) < 0 && !iter.SeekPrefixGE(r.key) {
 			break
 		}
-		if found := versionKey(iter.Key()); !bytes.Equal(found.column(), r.key.column()) || found.position() < floor {
+		if found := versionKey(iter.Key()); !bytes.Equal(found.column(), r.key.column()) || found.position() < lowestVisible {
 			continue
 		}
 		value, err := iter.ValueAndErr()

@@ -104,7 +104,7 @@ func (g *guardFS) Remove(path string) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.unlisted = slices.DeleteFunc(g.unlisted, func(table string) bool { return table == path })
-	return g.noted(err)
+	return g.reportReadError(err)
 }
 
 // removeUnlisted removes the tables that a stopped store had begun and no
@@ -118,9 +118,9 @@ func (g *guardFS) removeUnlisted() {
 	g.unlisted = nil
 }
 
-// noted returns err, having reported it if it is the disk's fault. A file that
+// reportReadError returns err, having reported it if it is the disk's fault. A file that
 // is missing or short is not.
-func (g *guardFS) noted(err error) error {
+func (g *guardFS) reportReadError(err error) error {
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, fs.ErrNotExist) {
 		g.health.readFailed(err)
 	}
@@ -129,18 +129,18 @@ func (g *guardFS) noted(err error) error {
 
 func (g *guardFS) List(dir string) ([]string, error) {
 	names, err := g.FS.List(dir)
-	return names, g.noted(err)
+	return names, g.reportReadError(err)
 }
 
 func (g *guardFS) Stat(path string) (vfs.FileInfo, error) {
 	info, err := g.FS.Stat(path)
-	return info, g.noted(err)
+	return info, g.reportReadError(err)
 }
 
 func (g *guardFS) OpenDir(dir string) (vfs.File, error) {
 	file, err := g.FS.OpenDir(dir)
 	if err != nil {
-		return nil, g.noted(err)
+		return nil, g.reportReadError(err)
 	}
 	return &guardedFile{File: file, guard: g}, nil
 }
@@ -148,7 +148,7 @@ func (g *guardFS) OpenDir(dir string) (vfs.File, error) {
 func (g *guardFS) Open(path string, opts ...vfs.OpenOption) (vfs.File, error) {
 	opened, err := g.FS.Open(path, opts...)
 	if err != nil {
-		return nil, g.noted(err)
+		return nil, g.reportReadError(err)
 	}
 	file := &guardedFile{File: opened, guard: g, kind: g.kind(path), readOnly: true}
 	if file.kind == tableFile {
@@ -199,19 +199,19 @@ func (f *guardedFile) SyncTo(length int64) (fullSync bool, err error) {
 func (f *guardedFile) Close() error {
 	err := f.File.Close()
 	if f.readOnly {
-		return f.guard.noted(err)
+		return f.guard.reportReadError(err)
 	}
 	return f.guard.change(f.kind, func() error { return err })
 }
 
 func (f *guardedFile) Stat() (vfs.FileInfo, error) {
 	info, err := f.File.Stat()
-	return info, f.guard.noted(err)
+	return info, f.guard.reportReadError(err)
 }
 
 func (f *guardedFile) Read(p []byte) (int, error) {
 	n, err := f.File.Read(p)
-	return n, f.guard.noted(err)
+	return n, f.guard.reportReadError(err)
 }
 
 func (f *guardedFile) ReadAt(p []byte, offset int64) (int, error) {
@@ -226,5 +226,5 @@ func (f *guardedFile) ReadAt(p []byte, offset int64) (int, error) {
 		// fails leaves flushes free.
 		f.guard.health.awaitRetry(&f.guard.health.readPause)
 	}
-	return n, f.guard.noted(err)
+	return n, f.guard.reportReadError(err)
 }

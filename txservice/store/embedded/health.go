@@ -263,9 +263,9 @@ func (h *health) warn(what string, err error) {
 	}
 }
 
-// outcome returns what a call must report in place of its own err. Once the
+// callError returns what a call must report in place of its own err. Once the
 // store has stopped, not even a success can be trusted.
-func (h *health) outcome(err error) error {
+func (h *health) callError(err error) error {
 	h.check(err)
 	if cause := h.err(); cause != nil {
 		return fmt.Errorf("store %q: %w", h.home.dir, cause)

@@ -132,8 +132,8 @@ func readBack(ctx context.Context, s *Store, last store.Position) error {
 
 // scrubNow does at once what a store does in the background.
 func scrubNow(s *Store) {
-	s.watcher.report(s.watcher.glance())
-	s.watcher.report(s.watcher.scrub(func(int64) bool { return true }))
+	s.scrubber.report(s.scrubber.statFiles())
+	s.scrubber.report(s.scrubber.scrub(func(int64) bool { return true }))
 }
 
 // isDamage reports whether err is one line that says which store is damaged.

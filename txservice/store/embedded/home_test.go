@@ -49,9 +49,9 @@ func TestMovedDirectoryIsNoDamage(t *testing.T) {
 	} {
 		for how, notice := range map[string]func(*Store){
 			"a flush": func(s *Store) { _ = s.db.Flush() },
-			"a scrub and a glance": func(s *Store) {
-				s.watcher.report(s.watcher.scrub(func(int64) bool { return true }))
-				s.watcher.report(s.watcher.glance())
+			"a scrub and a look at the files": func(s *Store) {
+				s.scrubber.report(s.scrubber.scrub(func(int64) bool { return true }))
+				s.scrubber.report(s.scrubber.statFiles())
 			},
 		} {
 			t.Run(left+" found by "+how, func(t *testing.T) {

@@ -43,7 +43,8 @@ func (s *Store) entries(ctx context.Context, group store.Group, first, last stor
 				return err
 			}
 			entries = append(entries, bytes.Clone(entry))
-			if maxBytes -= len(entry); maxBytes <= 0 {
+			maxBytes -= len(entry)
+			if maxBytes <= 0 {
 				break
 			}
 		}

@@ -34,8 +34,8 @@ func open(dir string, opts *pebble.Options) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open store %q: %w", dir, err)
 	}
-	s.background.Go(s.watcher.glanceForever)
-	s.background.Go(s.watcher.scrubForever)
+	s.background.Go(s.scrubber.statForever)
+	s.background.Go(s.scrubber.scrubForever)
 	s.background.Go(s.reclaimer.reclaimForever)
 	return s, nil
 }
@@ -57,11 +57,11 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 	defer closeOnError(&err, home.close)
 
 	h := newHealth(home, opts.Logger.(pebbleLog).FieldLogger)
-	says, err := auditDirectory(&guardFS{FS: disk, health: h}, dir)
+	durable, err := auditDirectory(&guardFS{FS: disk, health: h}, dir)
 	if err != nil {
 		return nil, h.explainOpen(err)
 	}
-	w, err := openWitness(disk, dir, says, h)
+	w, err := openWitness(disk, dir, durable, h)
 	if err != nil {
 		return nil, withFix(err)
 	}
@@ -69,7 +69,8 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 
 	guard := &guardFS{FS: witnessFS{disk, w}, health: h}
 	counts := new(churn)
-	opts.FS, opts.EventListener = guard, listener(h, w, counts)
+	opts.FS = guard
+	opts.EventListener = listener(h, w, counts)
 	opts.EnsureDefaults()
 	db, err := openPebble(dir, opts, h)
 	if err != nil {
@@ -79,7 +80,7 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 		return nil, err
 	}
 	s = newStore(db, h, counts, func() error { return cmp.Or(w.close(), home.close(), lock.Close()) })
-	s.watcher = &watcher{db: db, disk: guard, dir: dir, health: h, witness: w, tableOptions: opts.MakeReaderOptions()}
+	s.scrubber = &scrubber{db: db, disk: guard, dir: dir, health: h, witness: w, tableOptions: opts.MakeReaderOptions()}
 	s.reclaimer = &reclaimer{store: s, disk: guard, dir: dir}
 	return s, nil
 }
@@ -91,17 +92,17 @@ func closeOnError(err *error, undo func() error) {
 	}
 }
 
-// auditDirectory returns the testimony that the directory has passed.
-func auditDirectory(disk vfs.FS, dir string) (testimony, error) {
-	says, err := readTestimony(disk, dir)
+// auditDirectory returns the sync record that the directory has passed.
+func auditDirectory(disk vfs.FS, dir string) (syncRecord, error) {
+	durable, err := readSyncRecord(disk, dir)
 	if err != nil {
-		return says, err
+		return durable, err
 	}
 	names, err := disk.List(dir)
 	if err != nil {
-		return says, err
+		return durable, err
 	}
-	return says, auditFiles(disk, dir, names, says)
+	return durable, auditFiles(disk, dir, names, durable)
 }
 
 func listener(h *health, w *witness, counts *churn) *pebble.EventListener {

@@ -46,11 +46,11 @@ type reclaimer struct {
 	disk  vfs.FS
 	dir   string
 
-	// untidy is the bytes written or removed since the logs were last dropped.
-	untidy int64
-	// spent holds the files that a compaction has failed to free, so that none
+	// sinceWALsDropped is the bytes written or removed since the logs were last dropped.
+	sinceWALsDropped int64
+	// tried holds the files that a compaction has failed to free, so that none
 	// is tried for ever.
-	spent map[fileNumber]bool
+	tried map[fileNumber]bool
 }
 
 func (r *reclaimer) reclaimForever() {
@@ -66,11 +66,11 @@ func (r *reclaimer) reclaimForever() {
 func (r *reclaimer) reclaim() error {
 	churn := r.store.churn
 	written := churn.written.Swap(0)
-	r.untidy += written + churn.removed.Swap(0)
+	r.sinceWALsDropped += written + churn.removed.Swap(0)
 	idle := written < idleBytes
 	var err error
 	switch {
-	case idle && r.untidy >= idleThreshold.bytes:
+	case idle && r.sinceWALsDropped >= idleThreshold.bytes:
 		err = r.dropWALs()
 	case churn.unflushed.Load() >= busyThreshold.bytes:
 		err = r.flush()
@@ -78,7 +78,7 @@ func (r *reclaimer) reclaim() error {
 	if err != nil {
 		return err
 	}
-	return r.compactHeaps(idle)
+	return r.compactGarbage(idle)
 }
 
 func (r *reclaimer) flush() error {
@@ -115,28 +115,29 @@ func (r *reclaimer) dropWALs() error {
 			}
 		}
 	}
-	r.untidy = 0
+	r.sinceWALsDropped = 0
 	return nil
 }
 
-func (r *reclaimer) compactHeaps(idle bool) error {
+func (r *reclaimer) compactGarbage(idle bool) error {
 	levels, err := r.store.db.SSTables()
 	if err != nil {
 		return err
 	}
 	files := surveyTables(levels, idle, r.tableSize)
-	spent := map[fileNumber]bool{}
+	tried := map[fileNumber]bool{}
 	for _, file := range files {
-		if r.spent[file.number] {
-			spent[file.number], file.garbage = true, 0
+		if r.tried[file.number] {
+			tried[file.number] = true
+			file.garbage = 0
 		}
 	}
-	r.spent = spent
+	r.tried = tried
 	worth := busyThreshold
 	if idle {
 		worth = idleThreshold
 	}
-	for _, h := range slices.DeleteFunc(findHeaps(files), func(h *heap) bool { return !h.reaches(worth, files) }) {
+	for _, h := range slices.DeleteFunc(findGarbage(files), func(h *garbageRange) bool { return !h.reaches(worth, files) }) {
 		if err := r.compact(h); err != nil {
 			return err
 		}
@@ -153,12 +154,12 @@ func (r *reclaimer) tableSize(number fileNumber) int64 {
 	return info.Size()
 }
 
-func (r *reclaimer) compact(h *heap) error {
+func (r *reclaimer) compact(h *garbageRange) error {
 	s := r.store
 	defer s.readers.expire() // idle iterators keep the old files
 	for _, file := range h.files {
 		for _, remnant := range file.remnants {
-			if err := r.disturb(remnant); err != nil {
+			if err := r.rewriteFirstEntry(remnant); err != nil {
 				return err
 			}
 		}
@@ -167,14 +168,14 @@ func (r *reclaimer) compact(h *heap) error {
 		return err
 	}
 	for _, file := range h.files {
-		r.spent[file.number] = true
+		r.tried[file.number] = true
 	}
 	return nil
 }
 
-// disturb writes the first entry of a log's remnant again. Pebble rewrites only
+// rewriteFirstEntry writes the first entry of a log's remnant again. Pebble rewrites only
 // a table that another overlaps, and would else keep the remnant's whole file.
-func (r *reclaimer) disturb(remnant extent) error {
+func (r *reclaimer) rewriteFirstEntry(remnant extent) error {
 	s := r.store
 	if remnant.first[0] != logSpace || remnant.last[0] > logSpace+1 {
 		return nil // only an entry never changes

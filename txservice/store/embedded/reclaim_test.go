@@ -156,8 +156,8 @@ func TestBusyStoreReclaimsOnlyMuch(t *testing.T) {
 	for range 10 {
 		busyLook()
 	}
-	if flushes := s.db.Metrics().Flush.Count - before; flushes > 0 || len(s.reclaimer.spent) > 0 {
-		t.Errorf("16 MiB of garbage led to %d flushes, and the compaction of %d files", flushes, len(s.reclaimer.spent))
+	if flushes := s.db.Metrics().Flush.Count - before; flushes > 0 || len(s.reclaimer.tried) > 0 {
+		t.Errorf("16 MiB of garbage led to %d flushes, and the compaction of %d files", flushes, len(s.reclaimer.tried))
 	}
 	overwrite(280)
 	eventually(t, "the tables to shrink", func() bool {

@@ -129,7 +129,8 @@ func (s *Store) Swap(ctx context.Context, key store.RecordKey, expect store.Revi
 			}
 			next := store.Record{Revision: expect + 1, Head: change.Head}
 			err := s.commit(pebble.Sync, func(b *pebble.Batch) error { return putRecord(b, key, next, change.Slots) })
-			if swapped = err == nil; swapped {
+			swapped = err == nil
+			if swapped {
 				r.durable.Store(&next)
 			}
 			return err

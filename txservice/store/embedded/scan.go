@@ -52,10 +52,10 @@ type scan struct {
 	page   store.Page
 
 	// Of the current row:
-	row   []byte
-	key   string
-	floor store.Position // the lowest position that shows
-	shown bool
+	row           []byte
+	key           string
+	lowestVisible store.Position // the lowest position that shows
+	shown         bool
 }
 
 // visit takes in the version under iter. It appends to buf the key to seek next,
@@ -66,8 +66,10 @@ func (sc *scan) visit(iter *pebble.Iterator, buf []byte) ([]byte, error) {
 		if sc.row != nil && !sc.shown {
 			sc.hidden++
 		}
-		sc.row, sc.key = append(sc.row[:0], k.row()...), k.key(sc.group)
-		sc.floor, sc.shown = sc.window.Base, false
+		sc.row = append(sc.row[:0], k.row()...)
+		sc.key = k.key(sc.group)
+		sc.lowestVisible = sc.window.Base
+		sc.shown = false
 		if sc.left.Rows <= 0 || sc.left.Bytes <= 0 || sc.hidden >= maxHiddenRows {
 			sc.page.More, sc.page.Next = true, store.Cursor{Key: sc.key}
 			return nil, nil
@@ -79,8 +81,8 @@ func (sc *scan) visit(iter *pebble.Iterator, buf []byte) ([]byte, error) {
 	case k.position() > sc.window.At:
 		return appendVersion(append(buf, k.column()...), sc.window.At), nil
 	case k.isRowTombstone():
-		sc.floor = max(sc.floor, k.position())
-	case k.position() >= sc.floor:
+		sc.lowestVisible = max(sc.lowestVisible, k.position())
+	case k.position() >= sc.lowestVisible:
 		value, err := iter.ValueAndErr()
 		if err != nil || value[0] == putMark && !sc.add(k.attr(), value[1:]) {
 			return nil, err

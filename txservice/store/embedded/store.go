@@ -1,5 +1,23 @@
 // Package embedded implements the store contract on Pebble, in a directory that
 // one process owns.
+//
+// Records, logs and versions of cells are ranges of one ordered key space (keys.go).
+// They share Pebble's write-ahead log, of which a crash keeps a prefix. So only Swap
+// needs an fsync, which makes all earlier writes durable too.
+//
+// Invariants:
+//
+//   - A record is read only as it is on disk, never from a Swap that still awaits
+//     its fsync (records.go).
+//   - Collect removes a tombstone only after what it hides, and after late writes
+//     beneath it have been fenced off (collect.go, write.go).
+//   - A caller leaves when its context ends, even if the disk hangs (calls.go).
+//   - A store that finds damage stops for good. Every call then fails, and Pebble
+//     changes no more files (health.go, guard.go).
+//
+// Pebble takes a file that was cut for the work of a crash. So the store notes how
+// much of each was synced (witness.go), and checks its files when it opens (audit.go)
+// and while it runs (scrub.go). docs/embedded-store.md has the layout and the tuning.
 package embedded
 
 import (
@@ -22,7 +40,7 @@ type Store struct {
 	reads, writes lane
 
 	churn      *churn
-	watcher    *watcher
+	scrubber   *scrubber
 	reclaimer  *reclaimer
 	background sync.WaitGroup // their jobs, which end when the store stops or closes
 
@@ -56,7 +74,7 @@ func newStore(db *pebble.DB, h *health, counts *churn, release func() error) *St
 		if errors.Is(h.err(), store.ErrDamaged) {
 			return nil // the calls have said so, and the next Open will
 		}
-		return h.outcome(err)
+		return h.callError(err)
 	})
 	return s
 }

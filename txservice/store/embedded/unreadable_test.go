@@ -35,7 +35,7 @@ func openWithBadSectors(t *testing.T) *badSectors {
 	must(t, err)
 	t.Cleanup(func() { _ = b.Close() }) // it may have stopped
 	b.flush(t, 1)
-	tables, err := b.watcher.tableFiles()
+	tables, err := b.scrubber.tableFiles()
 	must(t, err)
 	b.first = fileID{tableFile, slices.Min(slices.Collect(maps.Keys(tables)))}.String()
 	return b
@@ -74,7 +74,7 @@ func TestTableThatStaysUnreadableIsDamage(t *testing.T) {
 		for range times {
 			scrubNow(b.Store)
 		}
-		return b.health.outcome(nil)
+		return b.health.callError(nil)
 	}
 	must(t, scrub(b.first, unreadableScrubs-1))
 	must(t, scrub("no file", 1))

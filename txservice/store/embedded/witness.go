@@ -34,15 +34,15 @@ type prefix struct {
 	Checksum uint32
 }
 
-// testimony is what a witness says. Its fields are stored in this order, and
+// syncRecord is what a witness says. Its fields are stored in this order, and
 // are followed by their checksum.
-type testimony struct {
+type syncRecord struct {
 	Layout   uint32 // 0 if there is no witness
 	Manifest prefix
 	WALs     [witnessedWALs]prefix // the newest first
 }
 
-func (t *testimony) appendTo(dst []byte) []byte {
+func (t *syncRecord) appendTo(dst []byte) []byte {
 	appendPrefix := func(p prefix) {
 		dst = binary.BigEndian.AppendUint64(dst, uint64(p.File))
 		dst = binary.BigEndian.AppendUint64(dst, uint64(p.Size))
@@ -57,16 +57,16 @@ func (t *testimony) appendTo(dst []byte) []byte {
 	return binary.BigEndian.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
 }
 
-// readTestimony returns the zero value if the witness is missing or unsound.
+// readSyncRecord returns the zero value if the witness is missing or unsound.
 // It holds no data, so its loss is no damage.
-func readTestimony(disk vfs.FS, dir string) (testimony, error) {
+func readSyncRecord(disk vfs.FS, dir string) (syncRecord, error) {
 	data, err := readStart(disk, disk.PathJoin(dir, witnessFile), 512)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return testimony{}, err
+		return syncRecord{}, err
 	}
-	var t testimony
+	var t syncRecord
 	if _, err := binary.Decode(data, binary.BigEndian, &t); err != nil || !bytes.HasPrefix(data, t.appendTo(nil)) {
-		return testimony{}, nil
+		return syncRecord{}, nil
 	}
 	return t, nil
 }
@@ -75,9 +75,9 @@ func readTestimony(disk vfs.FS, dir string) (testimony, error) {
 type witness struct {
 	health *health
 
-	mu   sync.Mutex
-	file vfs.File
-	says testimony
+	mu      sync.Mutex
+	file    vfs.File
+	durable syncRecord
 	// next is a new manifest. It counts only once Pebble's marker names it.
 	next prefix
 	// appending holds the logs and manifests that Pebble has open.
@@ -85,14 +85,14 @@ type witness struct {
 	buffer    []byte
 }
 
-// openWitness goes on from a testimony that the directory is known to satisfy.
-func openWitness(disk vfs.FS, dir string, says testimony, h *health) (*witness, error) {
+// openWitness goes on from a sync record that the directory is known to satisfy.
+func openWitness(disk vfs.FS, dir string, durable syncRecord, h *health) (*witness, error) {
 	file, err := disk.OpenReadWrite(disk.PathJoin(dir, witnessFile), vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return nil, err
 	}
-	says.Layout = layoutVersion
-	w := &witness{health: h, file: file, says: says, appending: map[fileID]vfs.FileInfo{}}
+	durable.Layout = layoutVersion
+	w := &witness{health: h, file: file, durable: durable, appending: map[fileID]vfs.FileInfo{}}
 	if err = w.write(); err == nil {
 		err = file.Sync()
 	}
@@ -107,7 +107,7 @@ func openWitness(disk vfs.FS, dir string, says testimony, h *health) (*witness, 
 }
 
 func (w *witness) write() error {
-	w.buffer = w.says.appendTo(w.buffer[:0])
+	w.buffer = w.durable.appendTo(w.buffer[:0])
 	_, err := w.file.WriteAt(w.buffer, 0)
 	return err
 }
@@ -125,12 +125,12 @@ func (w *witness) synced(kind fileKind, p prefix) {
 	defer w.mu.Unlock()
 	switch {
 	case kind == walFile:
-		if w.says.WALs[0].File != p.File {
-			copy(w.says.WALs[1:], w.says.WALs[:])
+		if w.durable.WALs[0].File != p.File {
+			copy(w.durable.WALs[1:], w.durable.WALs[:])
 		}
-		w.says.WALs[0] = p
-	case w.says.Manifest.File == p.File:
-		w.says.Manifest = p
+		w.durable.WALs[0] = p
+	case w.durable.Manifest.File == p.File:
+		w.durable.Manifest = p
 	default:
 		w.next = p
 		return
@@ -142,18 +142,18 @@ func (w *witness) synced(kind fileKind, p prefix) {
 func (w *witness) adoptManifest() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.says.Manifest = w.next
+	w.durable.Manifest = w.next
 	w.publish()
 }
 
-func (w *witness) testimony() testimony {
+func (w *witness) syncRecord() syncRecord {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.says
+	return w.durable
 }
 
 // syncedSize returns how many bytes of a file are known to be durable.
-func (t *testimony) syncedSize(file fileNumber) int64 {
+func (t *syncRecord) syncedSize(file fileNumber) int64 {
 	if t.Manifest.File == file {
 		return t.Manifest.Size
 	}

@@ -75,7 +75,8 @@ type fixture struct {
 
 // in returns a fixture for a group that is still empty.
 func (f fixture) in(group store.Group) fixture {
-	f.group, f.model = group, &model{}
+	f.group = group
+	f.model = &model{}
 	return f
 }
 

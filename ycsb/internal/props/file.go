@@ -90,7 +90,8 @@ func logicalLines(text string) []line {
 			}
 			lines = append(lines, line{number: i + 1})
 		}
-		if continued = (len(raw)-len(strings.TrimRight(raw, `\`)))%2 == 1; continued {
+		continued = (len(raw)-len(strings.TrimRight(raw, `\`)))%2 == 1
+		if continued {
 			raw = raw[:len(raw)-1]
 		}
 		lines[len(lines)-1].text += raw

@@ -58,7 +58,8 @@ func newCore(p *props.Set, load bool) (*Workload, error) {
 	values := p.Effective()
 	if !load && p.Text("requestdistribution") == "zipfian" {
 		// It would draw keys past the loaded ones: one, and two for each expected insert.
-		values["operationcount"], values["insertcount"] = "0", strconv.FormatInt(records-1, 10)
+		values["operationcount"] = "0"
+		values["insertcount"] = strconv.FormatInt(records-1, 10)
 	}
 	if c.stock, err = createStock(values); err != nil {
 		return nil, err

@@ -52,8 +52,8 @@ func newEconomy(p *props.Set, load bool, seed uint64) (*Workload, error) {
 	}
 	if !load {
 		return &Workload{Group: e.group, Count: p.Int("operationcount"), Batch: 1, Economy: e, NewThread: func() Thread {
-			dice, accounts := newDice(seed), newAccounts()
-			return func(n int64, run func(Txn)) { run(e.transaction(dice.of(n), accounts)) }
+			seededSource, accounts := newSeededSource(seed), newAccounts()
+			return func(n int64, run func(Txn)) { run(e.transaction(seededSource.of(n), accounts)) }
 		}}, nil
 	}
 	batch := min(p.Int("batch.size"), count)
@@ -163,7 +163,8 @@ func (e *Economy) Audit(tx *txclient.Tx) (accounts, total int64, err error) {
 		}
 		account, _ := strconv.ParseInt(strings.TrimPrefix(row.Key, e.prefix), 10, 64)
 		if amount, ok := parseBalance(row.Attrs); ok && account < e.Accounts && row.Key == e.key(account) {
-			accounts, total = accounts+1, total+amount
+			accounts = accounts + 1
+			total = total + amount
 		}
 	}
 	return accounts, total, nil

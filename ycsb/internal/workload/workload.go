@@ -74,25 +74,25 @@ func New(p *props.Set, load bool, seed uint64) (*Workload, error) {
 	return newCore(p, load)
 }
 
-// dice gives each transaction its own random numbers, so that a seed fixes the
+// seededSource gives each transaction its own random numbers, so that a seed fixes the
 // transactions whichever thread runs them.
-type dice struct {
+type seededSource struct {
 	randv2.PCG
 	seed uint64
 	rand *rand.Rand
 }
 
-func newDice(seed uint64) *dice {
-	d := &dice{seed: seed}
+func newSeededSource(seed uint64) *seededSource {
+	d := &seededSource{seed: seed}
 	d.rand = rand.New(d)
 	return d
 }
 
-func (d *dice) Int63() int64 { return int64(d.Uint64() >> 1) }
+func (d *seededSource) Int63() int64 { return int64(d.Uint64() >> 1) }
 
-func (d *dice) Seed(n int64) { d.PCG.Seed(d.seed, uint64(n)*0x9e3779b97f4a7c15) }
+func (d *seededSource) Seed(n int64) { d.PCG.Seed(d.seed, uint64(n)*0x9e3779b97f4a7c15) }
 
-func (d *dice) of(n int64) *rand.Rand {
+func (d *seededSource) of(n int64) *rand.Rand {
 	d.Seed(n)
 	return d.rand
 }
@@ -132,7 +132,8 @@ func checkSize(p *props.Set, blame string, cells, bytesEach int64) error {
 // recordRange returns the records that this process loads or chooses from.
 func recordRange(p *props.Set) (first, count int64, err error) {
 	all, first := p.Int("recordcount"), p.Int("insertstart")
-	if count = all - first; p.Has("insertcount") {
+	count = all - first
+	if p.Has("insertcount") {
 		count = p.Int("insertcount")
 	}
 	switch {

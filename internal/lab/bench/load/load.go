@@ -119,7 +119,8 @@ func Run(ctx context.Context, spec Spec, transaction Transaction) (Result, error
 	var loops sync.WaitGroup
 	for i := range tallies {
 		c := NewClient(i, spec.Rows)
-		tallies[i], c.tally.start = c.tally, start
+		tallies[i] = c.tally
+		c.tally.start = start
 		loops.Go(func() {
 			// Staggered, or all the loops would move in step.
 			time.Sleep(rand.N(spec.Warmup/4 + 1))
@@ -146,7 +147,8 @@ func summarize(spec Spec, tallies []*tally) Result {
 	for _, t := range tallies {
 		for _, c := range t.commits {
 			if counts(c.at) {
-				took, ends = append(took, c.took), append(ends, c.at)
+				took = append(took, c.took)
+				ends = append(ends, c.at)
 				r.PerSecond[c.at/time.Second]++
 			}
 		}
@@ -161,7 +163,8 @@ func summarize(spec Spec, tallies []*tally) Result {
 	for i := range ends[1:] {
 		r.Gap = max(r.Gap, milliseconds(ends[i+1]-ends[i]))
 	}
-	if r.Commits = len(took); r.Commits > 0 {
+	r.Commits = len(took)
+	if r.Commits > 0 {
 		r.Rate = float64(r.Commits) / r.Seconds
 		r.P50, r.P99 = milliseconds(took[len(took)/2]), milliseconds(took[len(took)*99/100])
 	}

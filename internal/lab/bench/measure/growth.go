@@ -83,7 +83,8 @@ func compare(ctx context.Context, contenders ...*contender) error {
 	}
 	for _, c := range contenders {
 		used, err := c.usage()
-		if c.cpu = -used.services; err != nil {
+		c.cpu = -used.services
+		if err != nil {
 			return err
 		}
 	}
@@ -123,7 +124,8 @@ func (c *contender) takeTurn(ctx context.Context, commits int) error {
 		return err
 	}
 	after, err := c.usage()
-	c.cpu, c.memory = c.cpu+after.clients-before.clients, max(c.memory, before.memory, after.memory)
+	c.cpu = c.cpu + after.clients - before.clients
+	c.memory = max(c.memory, before.memory, after.memory)
 	return err
 }
 
@@ -136,7 +138,9 @@ func (c *contender) report() error {
 		return err
 	}
 	record := load.Record{Scenario: c.scenario, System: string(txclient.Leader), Site: "C", Memory: c.memory}
-	record.Clients, record.Rows, record.Commits = fewLoops, c.rows, measured()
+	record.Clients = fewLoops
+	record.Rows = c.rows
+	record.Commits = measured()
 	record.CPU = 1e6 * (c.cpu + used.services) / float64(measured())
 	return record.Print()
 }

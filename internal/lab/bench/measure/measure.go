@@ -93,10 +93,12 @@ func (r *rig) measure(ctx context.Context, p point) error {
 		if err == nil && p.meanwhile == nil && !p.sparse {
 			record.Lag, err = r.watchLag(watching, txlog.Group(p.group(nil)), end)
 		}
-		if time.Sleep(time.Until(end)); err == nil {
+		time.Sleep(time.Until(end))
+		if err == nil {
 			var after usage
 			after, err = r.usage()
-			cpu, record.Memory = after.services+after.clients-before.services-before.clients, after.memory
+			cpu = after.services + after.clients - before.services - before.clients
+			record.Memory = after.memory
 		}
 		return err
 	})
@@ -104,7 +106,8 @@ func (r *rig) measure(ctx context.Context, p point) error {
 	if err := errors.Join(err, watchers.Wait()); err != nil {
 		return err
 	}
-	record.Result, record.CPU = result, 1e6*cpu/float64(max(result.Commits, 1))
+	record.Result = result
+	record.CPU = 1e6 * cpu / float64(max(result.Commits, 1))
 	return record.Print()
 }
 
@@ -153,7 +156,8 @@ func (r *rig) preload(ctx context.Context, group string, protocol txclient.Proto
 	}
 	defer client.Close()
 	var loaders errgroup.Group
-	if loaders.SetLimit(1); protocol == txclient.Leader {
+	loaders.SetLimit(1)
+	if protocol == txclient.Leader {
 		loaders.SetLimit(4)
 	}
 	for first := 0; first < rows; first += preloadBatch {

@@ -79,7 +79,8 @@ func (r *rig) start(ctx context.Context, hbase bool, history time.Duration) (err
 	}
 	var sites []cluster.Site
 	for i, name := range regions {
-		if sites = append(sites, cluster.Site{Name: name, Addresses: addresses[i : i+1]}); hbase {
+		sites = append(sites, cluster.Site{Name: name, Addresses: addresses[i : i+1]})
+		if hbase {
 			r.stores[name] = fmt.Sprintf("hbase://%s/%s", strings.Split(*zookeepers, ",")[i], filepath.Base(r.dir))
 		}
 	}
@@ -167,7 +168,8 @@ func (r *rig) usage() (u usage, err error) {
 		if err != nil {
 			return u, err
 		}
-		u.services, u.memory = u.services+cpu, max(u.memory, memory)
+		u.services = u.services + cpu
+		u.memory = max(u.memory, memory)
 	}
 	return u, nil
 }

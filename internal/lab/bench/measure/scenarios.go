@@ -38,10 +38,15 @@ func sustained(scenario string, clients, rows int) point {
 // time to move.
 func brief(scenario, site string, protocol txclient.Protocol, clients int) point {
 	p := sustained(scenario, clients, *rows)
-	p.site, p.protocol, p.Warmup, p.Time = site, protocol, 4*time.Second, *duration/10
+	p.site = site
+	p.protocol = protocol
+	p.Warmup = 4 * time.Second
+	p.Time = *duration / 10
 	if protocol != txclient.Leader {
 		// These need a group that has never had a leader, and its size does not matter.
-		p.group, p.Rows, p.Warmup = in("paper"), *rows/100, time.Second
+		p.group = in("paper")
+		p.Rows = *rows / 100
+		p.Warmup = time.Second
 	}
 	return p
 }
@@ -102,7 +107,10 @@ func failures(ctx context.Context, r *rig) error {
 		{"lose-peer", "C", "O", 4 * time.Second},
 	} {
 		p := sustained(f.scenario, 16, few)
-		p.site, p.Warmup, p.Time, p.meanwhile = f.site, f.warmup, 5*time.Second, func() { r.kill(f.victim) }
+		p.site = f.site
+		p.Warmup = f.warmup
+		p.Time = 5 * time.Second
+		p.meanwhile = func() { r.kill(f.victim) }
 		if err := r.measure(ctx, p); err != nil {
 			return err
 		}
@@ -118,7 +126,9 @@ func groups(ctx context.Context, r *rig) error {
 	const clients = 250
 	var turns [clients]int
 	p := sustained("groups", clients, 100)
-	p.sparse, p.Warmup, p.Time = true, *duration/4, *duration/4
+	p.sparse = true
+	p.Warmup = *duration / 4
+	p.Time = *duration / 4
 	p.group = func(c *load.Client) string {
 		turns[c.Index]++
 		return "g" + strconv.Itoa((turns[c.Index]*clients+c.Index)%manyGroups)

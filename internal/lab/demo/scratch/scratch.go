@@ -61,7 +61,8 @@ func New(ctx context.Context, choices []string, log logrus.FieldLogger, note fun
 		if s.local, err = hbaselocal.Start(ctx, localInstances, filepath.Join(s.Dir, "hbase"), note); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
-		s.urls, s.Description = s.local.URLs, fmt.Sprintf("HBase (%d local instances)", localInstances)
+		s.urls = s.local.URLs
+		s.Description = fmt.Sprintf("HBase (%d local instances)", localInstances)
 	}
 	return s, nil
 }
@@ -76,7 +77,8 @@ func (s *Stores) Open(ctx context.Context, cluster string, site int) (store.Stor
 		opened, err = embedded.Open(filepath.Join(s.Dir, name), s.log)
 	} else {
 		url, query, has := strings.Cut(s.urls[site%len(s.urls)], "?")
-		if url = strings.TrimSuffix(url, "/") + "_" + s.run + "_" + name; has {
+		url = strings.TrimSuffix(url, "/") + "_" + s.run + "_" + name
+		if has {
 			url += "?" + query
 		}
 		opened, err = hbase.Open(ctx, url, s.log)

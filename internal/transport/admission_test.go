@@ -74,10 +74,10 @@ func TestOpeningRequestIsNotStarved(t *testing.T) {
 	})
 }
 
-func TestLobbyIsBoundedAndEmptiedOnClose(t *testing.T) {
+func TestAdmissionQueueIsBoundedAndEmptiedOnClose(t *testing.T) {
 	simulate(t, 2*ms, bySize, func(r *rig) {
 		r.halfFill(time.Minute)
-		r.server.SetLobbyBound(1)
+		r.server.SetAdmissionBound(1)
 		waited := make(chan error, 1)
 		r.client.Go(r.Context(), server, transport.OpeningLane, nil, func(_ []byte, err error) { waited <- err })
 		r.mustFail(r.client, transport.OpeningLane, 0, transport.ErrOverloaded)

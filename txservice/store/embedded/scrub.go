@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// glanceInterval is the time between two looks at the files' names and sizes.
-	glanceInterval = 2 * time.Second
+	// statInterval is the time between two looks at the files' names and sizes.
+	statInterval = 2 * time.Second
 	// scrubRate is the bytes a second at which a scrub reads the files.
 	scrubRate = 8 << 20
 	// A scrub is followed by a rest of so many times its length, and at least minRest.
@@ -27,10 +27,10 @@ const (
 	minRest    = 10 * time.Second
 )
 
-// watcher looks, while the store runs, for damage that no call comes across.
+// scrubber looks, while the store runs, for damage that no call comes across.
 // Pebble replaces files meanwhile, so a finding counts only if the file is still
 // in use afterwards.
-type watcher struct {
+type scrubber struct {
 	db           *pebble.DB
 	disk         vfs.FS
 	dir          string
@@ -40,52 +40,52 @@ type watcher struct {
 	unreadable   unreadableTables
 }
 
-func (w *watcher) glanceForever() {
-	for w.health.sleep(glanceInterval) {
-		w.report(w.glance())
+func (s *scrubber) statForever() {
+	for s.health.sleep(statInterval) {
+		s.report(s.statFiles())
 	}
 }
 
-func (w *watcher) scrubForever() {
-	pace := func(bytes int64) bool { return w.health.sleep(time.Duration(bytes) * time.Second / scrubRate) }
-	for rest := minRest; w.health.sleep(rest); {
+func (s *scrubber) scrubForever() {
+	pace := func(bytes int64) bool { return s.health.sleep(time.Duration(bytes) * time.Second / scrubRate) }
+	for rest := minRest; s.health.sleep(rest); {
 		start := time.Now()
-		w.report(w.scrub(pace))
+		s.report(s.scrub(pace))
 		rest = max(restFactor*time.Since(start), minRest)
 	}
 }
 
-func (w *watcher) report(err error) {
+func (s *scrubber) report(err error) {
 	switch {
 	case errors.Is(err, store.ErrDamaged):
 		// No caller hears of it until the next call, which may be long in coming.
-		w.health.log.WithError(w.health.outcome(err)).Error("the store refuses every call from now on")
+		s.health.log.WithError(s.health.callError(err)).Error("the store refuses every call from now on")
 	case err != nil:
-		w.health.warn("cannot check its files", err)
+		s.health.warn("cannot check its files", err)
 	}
 }
 
-// glance finds files that were removed, replaced or cut.
-func (w *watcher) glance() error {
-	says := w.witness.testimony()
-	for id, opened := range w.witness.openFiles() {
-		info, err := w.stat(id, says.syncedSize(id.number))
+// statFiles finds files that were removed, replaced or cut.
+func (s *scrubber) statFiles() error {
+	durable := s.witness.syncRecord()
+	for id, opened := range s.witness.openFiles() {
+		info, err := s.stat(id, durable.syncedSize(id.number))
 		if err == nil && differentFiles(info, opened) {
 			err = damagef("%s, or the whole directory, was replaced while in use", id)
 		}
-		if err != nil && w.witness.openFiles()[id] != nil {
+		if err != nil && s.witness.openFiles()[id] != nil {
 			return err
 		}
 	}
-	return w.eachTable(func(id fileID, size int64) error {
-		_, err := w.stat(id, size)
+	return s.eachTable(func(id fileID, size int64) error {
+		_, err := s.stat(id, size)
 		return err
 	})
 }
 
 // stat describes a file that must exist and have at least that size.
-func (w *watcher) stat(id fileID, size int64) (vfs.FileInfo, error) {
-	info, err := w.disk.Stat(w.disk.PathJoin(w.dir, id.String()))
+func (s *scrubber) stat(id fileID, size int64) (vfs.FileInfo, error) {
+	info, err := s.disk.Stat(s.disk.PathJoin(s.dir, id.String()))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, damagef("%s, or the whole directory, was removed while in use", id)
@@ -97,23 +97,23 @@ func (w *watcher) stat(id fileID, size int64) (vfs.FileInfo, error) {
 
 // scrub does Open's audit again, and verifies every block of every table. It
 // tells pace what it has read, and gives up if that returns false.
-func (w *watcher) scrub(pace func(bytes int64) bool) error {
-	says := w.witness.testimony()
-	auditErr := w.audit(says)
-	if errors.Is(auditErr, store.ErrDamaged) || !pace(says.Manifest.Size+says.WALs[0].Size) {
+func (s *scrubber) scrub(pace func(bytes int64) bool) error {
+	durable := s.witness.syncRecord()
+	auditErr := s.audit(durable)
+	if errors.Is(auditErr, store.ErrDamaged) || !pace(durable.Manifest.Size+durable.WALs[0].Size) {
 		return auditErr
 	}
 	var failed []fileID
 	sound := 0
-	err := w.eachTable(func(id fileID, _ int64) error {
-		info, err := w.stat(id, 0)
+	err := s.eachTable(func(id fileID, _ int64) error {
+		info, err := s.stat(id, 0)
 		if err != nil {
 			return err
 		}
 		if !pace(info.Size()) {
 			return errClosed
 		}
-		err = w.verifyTable(id)
+		err = s.verifyTable(id)
 		if err == nil {
 			sound++
 		} else if errors.Is(err, syscall.EIO) {
@@ -127,14 +127,14 @@ func (w *watcher) scrub(pace func(bytes int64) bool) error {
 	if auditErr != nil || len(failed) > max(sound, 1) {
 		failed = nil // the whole disk is at fault, and may come back
 	}
-	return cmp.Or(w.lostTable(failed), err, auditErr)
+	return cmp.Or(s.lostTable(failed), err, auditErr)
 }
 
 // lostTable takes the tables that a scrub could not read, and returns the damage
 // if one has stayed so and is still in use.
-func (w *watcher) lostTable(failed []fileID) error {
-	for _, id := range w.unreadable.note(failed) {
-		if live, err := w.tableFiles(); err == nil && live[id.number] > 0 {
+func (s *scrubber) lostTable(failed []fileID) error {
+	for _, id := range s.unreadable.note(failed) {
+		if live, err := s.tableFiles(); err == nil && live[id.number] > 0 {
 			return damagef("table %s stays unreadable (%v) while other files read well, so check the disk too", id, syscall.EIO)
 		}
 	}
@@ -142,19 +142,19 @@ func (w *watcher) lostTable(failed []fileID) error {
 }
 
 // audit finds nothing if files came or went meanwhile.
-func (w *watcher) audit(says testimony) error {
-	before, err := w.disk.List(w.dir)
+func (s *scrubber) audit(durable syncRecord) error {
+	before, err := s.disk.List(s.dir)
 	if err != nil {
 		return err
 	}
 	if len(before) == 0 {
 		return damagef("the whole directory was emptied while in use")
 	}
-	found := checkLayout(w.disk, w.dir, before)
+	found := checkLayout(s.disk, s.dir, before)
 	if found == nil {
-		found = auditFiles(w.disk, w.dir, before, says)
+		found = auditFiles(s.disk, s.dir, before, durable)
 	}
-	after, err := w.disk.List(w.dir)
+	after, err := s.disk.List(s.dir)
 	slices.Sort(before)
 	slices.Sort(after)
 	if err != nil || !slices.Equal(before, after) {
@@ -163,8 +163,8 @@ func (w *watcher) audit(says testimony) error {
 	return found
 }
 
-func (w *watcher) verifyTable(id fileID) error {
-	err := w.readBlocks(w.disk.PathJoin(w.dir, id.String()))
+func (s *scrubber) verifyTable(id fileID) error {
+	err := s.readBlocks(s.disk.PathJoin(s.dir, id.String()))
 	if pebble.IsCorruptionError(err) || errors.Is(err, fs.ErrNotExist) {
 		return damagef("table %s: %v", id, err)
 	}
@@ -172,8 +172,8 @@ func (w *watcher) verifyTable(id fileID) error {
 }
 
 // readBlocks goes past Pebble's cache, which may hold what the disk has lost.
-func (w *watcher) readBlocks(path string) error {
-	file, err := w.disk.Open(path)
+func (s *scrubber) readBlocks(path string) error {
+	file, err := s.disk.Open(path)
 	if err != nil {
 		return err
 	}
@@ -181,7 +181,7 @@ func (w *watcher) readBlocks(path string) error {
 	if err != nil {
 		return errors.Join(err, file.Close())
 	}
-	table, err := sstable.NewReader(context.Background(), readable, w.tableOptions)
+	table, err := sstable.NewReader(context.Background(), readable, s.tableOptions)
 	if err != nil {
 		return errors.Join(err, readable.Close())
 	}
@@ -191,8 +191,8 @@ func (w *watcher) readBlocks(path string) error {
 
 // eachTable checks the file of each table. It ends at the first damage, and goes
 // on past an error that may pass.
-func (w *watcher) eachTable(check func(id fileID, leastSize int64) error) error {
-	sizes, err := w.tableFiles()
+func (s *scrubber) eachTable(check func(id fileID, leastSize int64) error) error {
+	sizes, err := s.tableFiles()
 	if err != nil {
 		return err
 	}
@@ -203,7 +203,7 @@ func (w *watcher) eachTable(check func(id fileID, leastSize int64) error) error 
 		case errors.Is(found, errClosed):
 			return found
 		case errors.Is(found, store.ErrDamaged):
-			if live, err := w.tableFiles(); err == nil && live[number] > 0 {
+			if live, err := s.tableFiles(); err == nil && live[number] > 0 {
 				return found
 			}
 		case found != nil:
@@ -214,8 +214,8 @@ func (w *watcher) eachTable(check func(id fileID, leastSize int64) error) error 
 }
 
 // tableFiles returns the least size, above 0, of each file that holds a table.
-func (w *watcher) tableFiles() (map[fileNumber]int64, error) {
-	levels, err := w.db.SSTables()
+func (s *scrubber) tableFiles() (map[fileNumber]int64, error) {
+	levels, err := s.db.SSTables()
 	sizes := map[fileNumber]int64{}
 	for _, table := range slices.Concat(levels...) {
 		size := int64(table.Size)

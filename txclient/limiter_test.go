@@ -10,7 +10,7 @@ import (
 
 func TestGateWaitsForATurnButNotForEver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		g, start := make(gate, 1), time.Now()
+		g, start := make(runLimiter, 1), time.Now()
 		enter := func(want time.Duration) func() {
 			leave, err := g.enter(t.Context(), time.Minute)
 			if at := time.Since(start); err != nil || at != want {

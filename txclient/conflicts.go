@@ -6,36 +6,36 @@ import (
 	"time"
 )
 
-// losses records the conflicts of one call of Update. If the call runs out of
+// conflicts records the conflicts of one call of Update. If the call runs out of
 // time they are the reason, whatever its last attempt was doing just then.
-type losses struct {
+type conflicts struct {
 	count int
 	last  error
 	// longest is the time that the slowest of those attempts took.
 	longest time.Duration
 }
 
-func (l *losses) add(conflict error, took time.Duration) {
+func (l *conflicts) add(conflict error, took time.Duration) {
 	l.count++
 	l.last = conflict
 	l.longest = max(l.longest, took)
 }
 
-func (l *losses) String() string {
+func (l *conflicts) String() string {
 	if l.count == 1 {
 		return "1 conflict"
 	}
 	return fmt.Sprintf("%d conflicts", l.count)
 }
 
-// blame returns the [ErrConflict] of a call that gave up after so many attempts.
-func (l *losses) blame(attempts int, ended error) error {
+// giveUp returns the [ErrConflict] of a call that gave up after so many attempts.
+func (l *conflicts) giveUp(attempts int, ended error) error {
 	return fmt.Errorf("%w; gave up after %d attempts and %v, so read less or allow more time: %w", l.last, attempts, l, ended)
 }
 
 // mention adds the conflicts to an error as text alone. An unknown outcome must
 // never match ErrConflict, which says to run the transaction again.
-func (l *losses) mention(err error) error {
+func (l *conflicts) mention(err error) error {
 	if unknown, ok := err.(*UnknownOutcomeError); ok { //nolint:errorlint // callers may assert the type, so it stays outermost
 		return &UnknownOutcomeError{unknown.ID, l.mention(unknown.Cause)}
 	}
@@ -44,12 +44,12 @@ func (l *losses) mention(err error) error {
 
 // explain returns the error of a call whose last attempt failed with err because
 // the context ended. stalled says that the attempt had waited unusually long.
-func (l *losses) explain(err, ended error, attempts int, stalled bool) error {
+func (l *conflicts) explain(err, ended error, attempts int, stalled bool) error {
 	switch {
 	case errors.Is(err, ErrUnknownOutcome), errors.Is(err, ErrUnavailable) && stalled:
 		return l.mention(err)
 	case errors.Is(err, ErrUnavailable):
-		return l.blame(attempts, ended)
+		return l.giveUp(attempts, ended)
 	}
-	return l.blame(attempts, err)
+	return l.giveUp(attempts, err)
 }

@@ -1,13 +1,13 @@
 package transport
 
-// lobbyTimeouts is the longest wait in the lobby, so that the load of other
-// callers cannot starve those in it.
-const lobbyTimeouts = 5
+// maxQueuedTimeouts is the longest wait in the admission queue, so that the load
+// of other callers cannot starve those in it.
+const maxQueuedTimeouts = 5
 
-// lobby holds requests of the [OpeningLane] while the client lanes are half
+// admissionQueue holds requests of the [OpeningLane] while the client lanes are half
 // full. Refusing at random instead would keep every transaction open for long,
 // and spend the processor on retries and conflicts.
-type lobby struct {
+type admissionQueue struct {
 	load
 	queue fifo[*request]
 }
@@ -19,20 +19,20 @@ func (e *Endpoint) busy() bool {
 
 // roomFor returns what a new request is charged to, and the bound on that.
 func (e *Endpoint) roomFor(f *frame) (used *load, bound load) {
-	if f.lane == OpeningLane && f.size <= chunkSize && (e.lobby.queue.len() > 0 || e.busy()) {
-		return &e.lobby.load, e.bounds.lobby
+	if f.lane == OpeningLane && f.size <= chunkSize && (e.admission.queue.len() > 0 || e.busy()) {
+		return &e.admission.load, e.bounds.admission
 	}
 	return e.serving.of(f.lane), e.bounds.serving
 }
 
-// usher starts the requests whose turn has come. It follows each release.
-func (e *Endpoint) usher() {
-	for e.lobby.queue.len() > 0 {
-		r := *e.lobby.queue.front()
-		if !e.closing && e.busy() && e.now()-r.movedAt < lobbyTimeouts*e.timeout {
+// admitQueued starts the requests whose turn has come. It follows each release.
+func (e *Endpoint) admitQueued() {
+	for e.admission.queue.len() > 0 {
+		r := *e.admission.queue.front()
+		if !e.closing && e.busy() && e.now()-r.movedAt < maxQueuedTimeouts*e.timeout {
 			return
 		}
-		e.lobby.queue.pop()
+		e.admission.queue.pop()
 		used, size := e.serving.of(OpeningLane), r.bytes
 		if e.closing || r.session.ended || !used.admits(size, e.bounds.serving) {
 			r.session.drop(r)

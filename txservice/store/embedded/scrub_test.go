@@ -143,8 +143,8 @@ func TestChecksRunByThemselves(t *testing.T) {
 // Emptying the directory is the cure, so it must stay empty.
 func TestRemovedDirectory(t *testing.T) {
 	for how, notice := range map[string]func(*Store){
-		"by a glance": scrubNow,
-		"by a flush":  func(s *Store) { _ = s.db.Flush() },
+		"by a look at the files": scrubNow,
+		"by a flush":             func(s *Store) { _ = s.db.Flush() },
 	} {
 		t.Run(how, func(t *testing.T) {
 			s, dir := runningStore(t)
