@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/suites/scenario"
+	"github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/txclient"
 )

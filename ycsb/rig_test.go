@@ -3,15 +3,11 @@ package ycsb_test
 import (
 	"context"
 	"testing"
-	"testing/synctest"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/lab/localcluster"
-	"github.com/paxoscp/paxoscp/internal/peers"
-	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
-	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
+	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/testkit/virtual"
 	"github.com/paxoscp/paxoscp/txclient"
-	"github.com/paxoscp/paxoscp/txservice/store"
 	"github.com/paxoscp/paxoscp/ycsb"
 )
 
@@ -22,52 +18,35 @@ var (
 
 // rig is a cluster behind the paper's delays, in virtual time.
 type rig struct {
-	*localcluster.Cluster
-	t   *testing.T
+	*virtual.Cluster
 	ctx context.Context
 }
 
 func withRig(t *testing.T, test func(*testing.T, rig)) {
-	synctest.Test(t, func(t *testing.T) {
-		disks := map[string]*memstore.Disk{"v": memstore.New(false), "o": memstore.New(false), "c": memstore.New(false)}
-		ctx := peers.WithNetwork(t.Context(), simnet.New(1).Host("127.0.0.1"))
-		c, err := localcluster.Start(ctx, localcluster.Options{
-			Sites: sites, Regions: "VOC",
-			OpenStore: func(_ context.Context, site string) (store.Store, error) { return disks[site].Open(), nil },
-		})
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { c.Close() })
-		test(t, rig{c, t, ctx})
+	virtual.Run(t, virtual.Options{}, func(c *virtual.Cluster) {
+		c.List(sites...)
+		var err error
+		c.Config.WAN, err = cluster.PaperWAN("VOC", c.Config.Sites)
+		c.Must(err)
+		c.Start(sites...)
+		c.AwaitReady(sites...)
+		test(c.T, rig{c, c.T.Context()})
 	})
 }
 
 func (r rig) at(site string, protocol txclient.Protocol) ycsb.Options {
-	client, err := r.Client(r.ctx, site, txclient.WithProtocol(protocol))
-	if err != nil {
-		r.t.Fatal(err)
-	}
-	r.t.Cleanup(func() { client.Close() })
+	client := r.ClientOn("client", site, txclient.WithProtocol(protocol))
 	return ycsb.Options{Clients: []*txclient.Client{client}, Protocol: protocol, Site: site}
 }
 
 // outage stops a majority after a while, and if length is not 0 starts it again.
 func (r rig) outage(after, length time.Duration) {
 	time.Sleep(after)
-	for _, site := range sites[:2] {
-		if err := r.StopSite(site); err != nil {
-			r.t.Error(err)
-		}
-	}
-	if length == 0 {
-		return
-	}
-	time.Sleep(length)
-	for _, site := range sites[:2] {
-		if err := r.StartSite(r.ctx, site); err != nil {
-			r.t.Error(err)
-		}
+	r.Stop("v0")
+	r.Stop("o0")
+	if length > 0 {
+		time.Sleep(length)
+		r.Start("v", "o")
 	}
 }
 
@@ -85,9 +64,9 @@ func properties(t *testing.T, file string, assignments ...string) *ycsb.Properti
 }
 
 func (r rig) must(result *ycsb.Result, err error) *ycsb.Result {
-	r.t.Helper()
+	r.T.Helper()
 	if err != nil {
-		r.t.Fatalf("%v\n%+v", err, result)
+		r.T.Fatalf("%v\n%+v", err, result)
 	}
 	return result
 }
@@ -104,13 +83,13 @@ func (r rig) rows(o ycsb.Options, group string) (rows []txclient.Row) {
 		return nil
 	})
 	if err != nil {
-		r.t.Fatal(err)
+		r.T.Fatal(err)
 	}
 	return rows
 }
 
 func (r rig) put(o ycsb.Options, group, key, attr, value string) {
 	if err := o.Clients[0].Update(r.ctx, group, func(tx *txclient.Tx) error { return tx.Put(key, attr, []byte(value)) }); err != nil {
-		r.t.Fatal(err)
+		r.T.Fatal(err)
 	}
 }

@@ -23,9 +23,9 @@ const adviceToReopen = "close it and open another"
 func quiet(string, txlog.Group) bulk.Progress { return bulk.Quiet }
 
 func (r *rig) bulk() *bulk.Cluster {
-	link, err := bulk.Open(r.on("operator"), bulk.Options{Cluster: r.config, Logger: &logrus.Logger{Out: io.Discard}})
-	r.check(err)
-	r.t.Cleanup(func() { link.Close() })
+	link, err := bulk.Open(r.On("operator"), bulk.Options{Cluster: r.Config, Logger: &logrus.Logger{Out: io.Discard}})
+	r.Must(err)
+	r.T.Cleanup(func() { link.Close() })
 	return link
 }
 
@@ -35,27 +35,25 @@ func (r *rig) backUp(clients []*resident) string {
 	for _, c := range clients {
 		groups = append(groups, txlog.Group(c.group))
 	}
-	path := filepath.Join(r.t.TempDir(), "backup")
+	path := filepath.Join(r.T.TempDir(), "backup")
 	_, err := backup.Create(r.ctx, r.bulk(), path, backup.Origin{}, groups, quiet)
-	r.check(err)
+	r.Must(err)
 	return path
 }
 
 // restoreAnew replaces the cluster by a new one of the named sites, under the id
 // and keys of the operator's file, and restores a backup there.
 func (r *rig) restoreAnew(path string, sites ...string) {
-	for name := range r.running {
-		r.empty(name)
-	}
-	r.sleep(2 * r.config.Timeout)
-	r.config.Sites = nil
+	r.emptyAll()
+	r.sleep(2 * r.Config.Timeout)
+	r.Config.Sites = nil
 	r.form(sites...)
 	in, err := os.Open(path)
-	r.check(err)
+	r.Must(err)
 	defer in.Close()
 	file, err := backup.Check(r.ctx, in, quiet)
-	r.check(err)
-	r.check(backup.Restore(r.ctx, r.bulk(), file.Groups, quiet))
+	r.Must(err)
+	r.Must(backup.Restore(r.ctx, r.bulk(), file.Groups, quiet))
 }
 
 // outgrow makes the new logs longer than any that the clients have seen.
@@ -63,7 +61,7 @@ func (r *rig) outgrow(clients []*resident) {
 	other := r.client("a")
 	for _, c := range clients {
 		for range 6 {
-			r.check(other.Update(r.ctx, c.group, func(tx *txclient.Tx) error { return tx.Put("other", "v", nil) }))
+			r.Must(other.Update(r.ctx, c.group, func(tx *txclient.Tx) error { return tx.Put("other", "v", nil) }))
 		}
 	}
 }
@@ -102,7 +100,7 @@ func TestClientNoticesARestoreUnderAnotherIDOrKey(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withResidents(t, func(r *rig, clients *residents) {
 				saved := r.backUp(clients.all())
-				change(&r.config, cluster.New(nil))
+				change(&r.Config, cluster.New(nil))
 				r.restoreAnew(saved, "a", "b", "c")
 				wantAdvice(clients.byCode, txclient.ErrUnavailable, adviceInCode)
 				wantAdvice(clients.byFile, txclient.ErrUnavailable, adviceInFile)
@@ -115,7 +113,7 @@ func TestClientNoticesARestoreUnderAnotherIDOrKey(t *testing.T) {
 
 func TestClientStaysWithItsClusterUnderAForeignFile(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {
-		r.config.ID, r.config.Keys = "another", cluster.New(nil).Keys
+		r.Config.ID, r.Config.Keys = "another", cluster.New(nil).Keys
 		clients.copyFile()
 		carryOn(clients.byFile)
 	})
@@ -126,15 +124,15 @@ func TestNothingOfTheOldClusterCountsInTheNew(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {
 		begin := func(c *resident) *txclient.Tx {
 			tx, err := c.Begin(r.ctx, c.group)
-			r.check(err)
+			r.Must(err)
 			return tx
 		}
 		var checks []func() error
 		for _, c := range clients.byCode {
 			done, err := c.Transact(r.ctx, c.group, func(tx *txclient.Tx) error { return tx.Put("other", "v", nil) })
-			r.check(err)
+			r.Must(err)
 			reader, writer := begin(c), begin(c)
-			r.check(writer.Put("counter", "v", []byte("from the old cluster")))
+			r.Must(writer.Put("counter", "v", []byte("from the old cluster")))
 			checks = append(checks, func() error {
 				_, err := writer.Commit(r.ctx)
 				return err
@@ -144,7 +142,7 @@ func TestNothingOfTheOldClusterCountsInTheNew(t *testing.T) {
 			}, func() error {
 				_, err := c.Outcome(r.ctx, c.group, done.ID)
 				if !errors.Is(err, txclient.ErrUnknownOutcome) {
-					r.t.Errorf("%s: the outcome is %v", c.group, err)
+					r.T.Errorf("%s: the outcome is %v", c.group, err)
 				}
 				return err
 			})
@@ -153,7 +151,7 @@ func TestNothingOfTheOldClusterCountsInTheNew(t *testing.T) {
 		r.outgrow(clients.byCode)
 		for i, check := range checks {
 			if err := check(); !errors.Is(err, txclient.ErrReplaced) || errors.Is(err, txclient.ErrConflict) {
-				r.t.Errorf("check %d: got %v", i, err)
+				r.T.Errorf("check %d: got %v", i, err)
 			}
 		}
 		r.wantRestored(clients.byCode, 1)
@@ -167,13 +165,11 @@ func TestCommitInDoubtNeverReachesTheNewCluster(t *testing.T) {
 		var open []*txclient.Tx
 		for _, c := range clients.byCode {
 			tx, err := c.Begin(r.ctx, c.group)
-			r.check(err)
-			r.check(tx.Put("counter", "v", []byte("100")))
+			r.Must(err)
+			r.Must(tx.Put("counter", "v", []byte("100")))
 			open = append(open, tx)
 		}
-		for name := range r.running {
-			r.empty(name)
-		}
+		r.emptyAll()
 		ended := make(chan error)
 		for _, tx := range open {
 			go func() {
@@ -182,15 +178,15 @@ func TestCommitInDoubtNeverReachesTheNewCluster(t *testing.T) {
 			}()
 		}
 		// The clients see the new cluster only once its logs have caught up.
-		for _, site := range r.config.Sites {
-			r.net.Cut("client-a", site.Name)
+		for _, site := range r.Config.Sites {
+			r.Net.Cut("client-a", hostOf(site.Name))
 		}
 		r.restoreAnew(saved, "a", "b", "c")
-		r.net.Heal()
+		r.Net.Heal()
 		for range open {
 			// A proposer that has had no promise has sent nothing.
 			if err := <-ended; !errors.Is(err, txclient.ErrReplaced) && !errors.Is(err, txclient.ErrUnavailable) || errors.Is(err, txclient.ErrConflict) {
-				r.t.Errorf("got %v", err)
+				r.T.Errorf("got %v", err)
 			}
 		}
 		r.sleep(5 * time.Second)
@@ -201,18 +197,18 @@ func TestCommitInDoubtNeverReachesTheNewCluster(t *testing.T) {
 // The client's timeout is so long that it commits without asking a service first.
 func TestProposerReadsNoVerdictFromTheNewLog(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {
-		counters, config := clients.byCode[:1], r.config
+		counters, config := clients.byCode[:1], r.Config
 		config.Timeout = time.Minute
-		client, err := txclient.New(r.on("client-a"), config, txclient.WithProtocol(txclient.Paxos))
-		r.check(err)
+		client, err := txclient.New(r.On("client-a"), config, txclient.WithProtocol(txclient.Paxos))
+		r.Must(err)
 		defer client.Close()
 		tx, err := client.Begin(r.ctx, counters[0].group)
-		r.check(err)
-		r.check(tx.Put("counter", "v", []byte("100")))
+		r.Must(err)
+		r.Must(tx.Put("counter", "v", []byte("100")))
 		r.restoreAnew(r.backUp(counters), "a", "b", "c")
 		r.outgrow(counters)
 		if _, err := tx.Commit(r.ctx); !errors.Is(err, txclient.ErrReplaced) || errors.Is(err, txclient.ErrConflict) {
-			r.t.Errorf("got %v", err)
+			r.T.Errorf("got %v", err)
 		}
 	})
 }
@@ -221,10 +217,10 @@ func TestProposerReadsNoVerdictFromTheNewLog(t *testing.T) {
 func TestOneStrangerIsPassedOver(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {
 		r.empty("a")
-		alone := r.config
+		alone := r.Config
 		alone.Sites = alone.Sites[:1]
 		r.startWith("a", alone)
-		<-r.running["a"].Ready()
+		r.AwaitReady("a")
 		carryOn(clients.all())
 	})
 }
@@ -234,7 +230,7 @@ func TestClientSaysThatAllStoresWereRolledBack(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {
 		r.verify()
 		old := map[string]*memstore.Disk{}
-		for name, disk := range r.disks {
+		for name, disk := range r.Disks {
 			old[name] = disk.Clone()
 		}
 		carryOn(clients.all())
@@ -242,7 +238,7 @@ func TestClientSaysThatAllStoresWereRolledBack(t *testing.T) {
 		for name := range old {
 			r.stop(name)
 		}
-		r.disks = old
+		r.Disks = old
 		for name := range old {
 			r.start(name)
 		}

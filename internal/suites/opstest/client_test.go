@@ -36,12 +36,12 @@ func withResidents(t *testing.T, procedure func(*rig, *residents)) {
 	t.Parallel()
 	simulated(t, func(r *rig) {
 		r.form("a", "b", "c")
-		clients := &residents{rig: r, path: filepath.Join(r.t.TempDir(), "cluster.yaml")}
-		r.check(cluster.Create(clients.path, r.config))
+		clients := &residents{rig: r, path: filepath.Join(r.T.TempDir(), "cluster.yaml")}
+		r.Must(cluster.Create(clients.path, r.Config))
 		for _, p := range protocols {
-			opened, err := txclient.Open(r.on("client-a"), clients.path, txclient.WithProtocol(p))
-			r.check(err)
-			r.t.Cleanup(func() { opened.Close() })
+			opened, err := txclient.Open(r.On("client-a"), clients.path, txclient.WithProtocol(p))
+			r.Must(err)
+			r.T.Cleanup(func() { opened.Close() })
 			clients.byFile = append(clients.byFile, &resident{Client: opened, rig: r, group: "file " + string(p)})
 			clients.byCode = append(clients.byCode, &resident{Client: r.client("a", txclient.WithProtocol(p)), rig: r, group: "code " + string(p)})
 		}
@@ -54,8 +54,8 @@ func (c *residents) all() []*resident { return slices.Concat(c.byFile, c.byCode)
 
 // copyFile gives the clients the operator's files, and the time to notice.
 func (c *residents) copyFile() {
-	c.rig.check(errors.Join(os.Remove(c.path), os.Remove(cluster.KeyPath(c.path))))
-	c.rig.check(cluster.Create(c.path, c.rig.config))
+	c.rig.Must(errors.Join(os.Remove(c.path), os.Remove(cluster.KeyPath(c.path))))
+	c.rig.Must(cluster.Create(c.path, c.rig.Config))
 	c.rig.sleep(3 * time.Second)
 }
 
@@ -73,7 +73,7 @@ func (c *resident) increment(limit time.Duration) error {
 		return err
 	}
 	if got, _ := strconv.Atoi(read); got != c.count {
-		c.rig.t.Errorf("%s: the counter is %q after %d commits", c.group, read, c.count)
+		c.rig.T.Errorf("%s: the counter is %q after %d commits", c.group, read, c.count)
 	}
 	c.count++
 	return nil
@@ -82,9 +82,9 @@ func (c *resident) increment(limit time.Duration) error {
 // carryOn expects each client's very next transaction to commit.
 func carryOn(clients []*resident) {
 	for _, c := range clients {
-		c.rig.t.Helper()
+		c.rig.T.Helper()
 		if err := c.increment(20 * time.Second); err != nil {
-			c.rig.t.Fatalf("%s: %v", c.group, err)
+			c.rig.T.Fatalf("%s: %v", c.group, err)
 		}
 	}
 }
@@ -93,7 +93,7 @@ func carryOn(clients []*resident) {
 // once it has had the time to find out.
 func wantAdvice(clients []*resident, kind error, advice ...string) {
 	for _, c := range clients {
-		t := c.rig.t
+		t := c.rig.T
 		t.Helper()
 		for _, limit := range []time.Duration{5 * time.Second, time.Second / 2} {
 			err := c.increment(limit)
@@ -112,8 +112,8 @@ const (
 
 // reload gives the running services the operator's file.
 func (r *rig) reload() {
-	for _, service := range r.running {
-		r.check(service.Reload(r.config))
+	for _, host := range r.Running() {
+		r.Must(r.Service(host).Reload(r.Config))
 	}
 }
 
@@ -170,8 +170,8 @@ func TestIdleClientLosesAllItsSites(t *testing.T) {
 // move gives a site another port.
 func (r *rig) move(name string) {
 	r.stop(name)
-	r.config.Sites = slices.Clone(r.config.Sites)
-	r.config.Sites[slices.IndexFunc(r.config.Sites, func(s cluster.Site) bool { return s.Name == name })].Addresses = []string{name + ":7500"}
+	r.Config.Sites = slices.Clone(r.Config.Sites)
+	r.Config.Sites[slices.IndexFunc(r.Config.Sites, func(s cluster.Site) bool { return s.Name == name })].Addresses = []string{hostOf(name) + ":7500"}
 	r.reload()
 	r.start(name)
 }
@@ -187,7 +187,7 @@ func TestClientAndSitesThatMove(t *testing.T) {
 		for _, c := range clients.byCode[1:] {
 			// With no granter there, no lone vote is left for the services to finish.
 			elsewhere := &resident{Client: c.Client, rig: r, group: "new"}
-			wantText(r.t, elsewhere.increment(5*time.Second), adviceInCode)
+			wantText(r.T, elsewhere.increment(5*time.Second), adviceInCode)
 		}
 
 		r.move("c")
@@ -199,10 +199,10 @@ func TestClientAndSitesThatMove(t *testing.T) {
 
 func TestClientAndKeyRotation(t *testing.T) {
 	withResidents(t, func(r *rig, clients *residents) {
-		old, next := r.config.Keys[0], cluster.New(nil).Keys[0]
+		old, next := r.Config.Keys[0], cluster.New(nil).Keys[0]
 		for _, keys := range [][]cluster.Key{{old, next}, {next, old}, {next}} {
 			carryOn(clients.all())
-			r.config.Keys = keys
+			r.Config.Keys = keys
 			r.reload()
 			clients.copyFile()
 		}
@@ -210,7 +210,7 @@ func TestClientAndKeyRotation(t *testing.T) {
 		wantAdvice(clients.byCode, txclient.ErrUnavailable, adviceInCode)
 
 		// A whole rotation, of which the clients' file hears only afterwards.
-		r.config.Keys = cluster.New(nil).Keys
+		r.Config.Keys = cluster.New(nil).Keys
 		r.reload()
 		wantAdvice(clients.byFile, txclient.ErrUnavailable, adviceInFile)
 		clients.copyFile()
@@ -223,13 +223,13 @@ func TestClientOutlivesCollection(t *testing.T) {
 		other := r.client("b")
 		for _, c := range clients.all() {
 			open, err := c.Begin(r.ctx, c.group)
-			r.check(err)
+			r.Must(err)
 			for range 2 {
-				r.check(other.Update(r.ctx, c.group, func(tx *txclient.Tx) error { return tx.Put("other", "v", nil) }))
+				r.Must(other.Update(r.ctx, c.group, func(tx *txclient.Tx) error { return tx.Put("other", "v", nil) }))
 			}
 			r.collect(c.group, 0)
 			if _, err := open.Get("counter", "v"); !errors.Is(err, txclient.ErrTooOld) {
-				r.t.Errorf("%s: got %v from a collected position", c.group, err)
+				r.T.Errorf("%s: got %v from a collected position", c.group, err)
 			}
 		}
 		carryOn(clients.all())

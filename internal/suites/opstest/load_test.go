@@ -40,7 +40,7 @@ func (r *rig) load(site string) *load {
 		clients = append(clients, r.client(site, txclient.WithProtocol(protocol)))
 	}
 	// On a busy machine, HBase may stall for longer than the timeout.
-	return startLoad(r.ctx, r.t, r.urls != nil, clients...)
+	return startLoad(r.ctx, r.T, r.urls != nil, clients...)
 }
 
 func startLoad(ctx context.Context, t *testing.T, outage bool, clients ...*txclient.Client) *load {

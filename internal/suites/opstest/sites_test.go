@@ -21,7 +21,7 @@ var idle = table{group: "idle", rows: 50, size: 100}
 func TestGrowFromOneSiteAndShrinkToAnother(t *testing.T) {
 	everywhere(t, func(r *rig) {
 		r.form("a")
-		r.check(idle.write(r.ctx, r.client("a"), 0))
+		r.Must(idle.write(r.ctx, r.client("a"), 0))
 		// The clients' file lists a alone, to the end.
 		load := r.load("a")
 		r.add("b")
@@ -38,7 +38,7 @@ func TestGrowFromOneSiteAndShrinkToAnother(t *testing.T) {
 		r.empty("b")
 		r.wantSites("c")
 		load.finish(r.client("c"))
-		r.check(idle.verify(r.ctx, r.client("c"), 0))
+		r.Must(idle.verify(r.ctx, r.client("c"), 0))
 	})
 }
 
@@ -48,19 +48,19 @@ func TestRebuild(t *testing.T) {
 		t.Run(fmt.Sprint(len(sites), " sites"), func(t *testing.T) {
 			everywhere(t, func(r *rig) {
 				r.form(sites...)
-				r.check(idle.write(r.ctx, r.client("a"), 0))
+				r.Must(idle.write(r.ctx, r.client("a"), 0))
 				load := r.load("a")
 				if len(sites) == 2 {
 					load.outage.Store(true)
 				}
 				r.empty("a")
 				r.start("a")
-				r.eventually("a asks to be rebuilt", func() bool { return strings.Contains(r.problem("a"), "site rebuild a") })
+				r.Eventually("a asks to be rebuilt", func() bool { return strings.Contains(r.problem("a"), "site rebuild a") })
 				if change := r.rebuild("a"); !change.Changed || change.Epoch != 2 || change.Groups != 4 {
-					r.t.Fatalf("the rebuild gave %+v", change)
+					r.T.Fatalf("the rebuild gave %+v", change)
 				}
 				if change := r.rebuild("a"); change.Changed || change.Epoch != 2 {
-					r.t.Fatalf("a second rebuild gave %+v", change)
+					r.T.Fatalf("a second rebuild gave %+v", change)
 				}
 				r.verify()
 				// From here on, nothing commits without a's vote.
@@ -68,7 +68,7 @@ func TestRebuild(t *testing.T) {
 					r.stop(other)
 				}
 				load.finish(r.client("a"), r.client("b"))
-				r.check(idle.verify(r.ctx, r.client("a"), 0))
+				r.Must(idle.verify(r.ctx, r.client("a"), 0))
 			})
 		})
 	}
@@ -106,8 +106,7 @@ func TestANewcomerCatchesUpBeforeItsVoteIsNeeded(t *testing.T) {
 		load := r.load("a")
 		// For a while, b can store nothing of the groups.
 		until := time.Now().Add(10 * time.Second)
-		r.disks["b"] = memstore.New(false)
-		r.disks["b"].Intercept(func(op memstore.Op) error {
+		r.NewDisk("b").Intercept(func(op memstore.Op) error {
 			if op.Kind == memstore.Write && op.Group != "" && time.Now().Before(until) {
 				return memstore.ErrInjected
 			}
@@ -124,7 +123,7 @@ func TestANewcomerCatchesUpBeforeItsVoteIsNeeded(t *testing.T) {
 		r.add("b")
 		load.finish(r.client("b"))
 		if longest > 2*time.Second {
-			r.t.Errorf("commits stalled for %v of virtual time", longest)
+			r.T.Errorf("commits stalled for %v of virtual time", longest)
 		}
 	})
 }
@@ -137,13 +136,13 @@ func TestRefusedChanges(t *testing.T) {
 		return func(r *rig) (admin.SiteChange, error) { return r.admin().RebuildSite(r.ctx, name, r.options()) }
 	}
 	add := func(name string) func(*rig) (admin.SiteChange, error) {
-		return func(r *rig) (admin.SiteChange, error) { return r.admin().AddSite(r.ctx, r.place(name), r.options()) }
+		return func(r *rig) (admin.SiteChange, error) { return r.admin().AddSite(r.ctx, r.NewSite(name), r.options()) }
 	}
 	serveAlone := func(r *rig, name string) {
-		own := r.config
-		own.Sites = []cluster.Site{r.place(name)}
+		own := r.Config
+		own.Sites = []cluster.Site{r.NewSite(name)}
 		r.startWith(name, own)
-		<-r.running[name].Ready()
+		r.AwaitReady(name)
 	}
 	for name, c := range map[string]struct {
 		sites   string
@@ -157,7 +156,7 @@ func TestRefusedChanges(t *testing.T) {
 		"nothing to fix": {"abc", nil, rebuild("x"), cluster.ErrInvalid, "which are a, b, c"},
 		"an eighth site": {"abcdefg", nil, add("h"), cluster.ErrInvalid, "7"},
 		"an eighth site, by an old file": {
-			"abcdefg", func(r *rig) { r.config.Sites = r.config.Sites[:6] }, add("h"), admin.ErrRefused, "at most 7",
+			"abcdefg", func(r *rig) { r.Config.Sites = r.Config.Sites[:6] }, add("h"), admin.ErrRefused, "at most 7",
 		},
 		"no majority now": {
 			"abc", func(r *rig) { r.stop("b"); r.stop("c") }, remove("c"), admin.ErrRefused, "site b does not answer and site c does not answer",
@@ -189,11 +188,11 @@ func TestRefusedChanges(t *testing.T) {
 				}
 				_, err := c.change(r)
 				if !errors.Is(err, c.kind) {
-					r.t.Fatalf("got %v, want %v", err, c.kind)
+					r.T.Fatalf("got %v, want %v", err, c.kind)
 				}
-				wantText(r.t, err, c.says)
+				wantText(r.T, err, c.says)
 				if status, _ := r.admin().Status(r.ctx); status.Members.Epoch > 1 {
-					r.t.Errorf("the sites changed all the same, to %v", status.Members.Sites())
+					r.T.Errorf("the sites changed all the same, to %v", status.Members.Sites())
 				}
 			})
 		})
@@ -204,7 +203,7 @@ func TestRefusedChanges(t *testing.T) {
 func TestInterruptedChangesAreFinishedByARerun(t *testing.T) {
 	simulated(t, func(r *rig) {
 		r.form("a")
-		r.check(idle.write(r.ctx, r.client("a"), 0))
+		r.Must(idle.write(r.ctx, r.client("a"), 0))
 		load := r.load("a")
 		resumed := 0
 		options := admin.SiteOptions{Progress: func(text string) {
@@ -223,11 +222,11 @@ func TestInterruptedChangesAreFinishedByARerun(t *testing.T) {
 				}
 			}
 			if resumed == 0 {
-				r.t.Fatal("no run was cut off in mid-change")
+				r.T.Fatal("no run was cut off in mid-change")
 			}
 		}
-		b := r.place("b")
-		r.config.Sites = append(r.config.Sites, b)
+		b := r.NewSite("b")
+		r.Config.Sites = append(r.Config.Sites, b)
 		r.start("b")
 		persist(func(ctx context.Context, a *admin.Admin) (admin.SiteChange, error) { return a.AddSite(ctx, b, options) })
 		load.outage.Store(true)
@@ -242,15 +241,15 @@ func TestInterruptedChangesAreFinishedByARerun(t *testing.T) {
 		r.empty("b")
 		r.wantSites("a")
 		load.finish(r.client("a"))
-		r.check(idle.verify(r.ctx, r.client("a"), 0))
+		r.Must(idle.verify(r.ctx, r.client("a"), 0))
 	})
 }
 
 // strand leaves a change unfinished: the system group has moved, and the idle
 // group has not.
 func (r *rig) strand(change func(context.Context, *admin.Admin) (admin.SiteChange, error)) {
-	r.t.Helper()
-	for _, disk := range r.disks {
+	r.T.Helper()
+	for _, disk := range r.Disks {
 		disk.Intercept(func(op memstore.Op) error {
 			if op.Kind == memstore.Swap && strings.HasSuffix(string(op.Record), idle.group) {
 				return memstore.ErrInjected
@@ -261,9 +260,9 @@ func (r *rig) strand(change func(context.Context, *admin.Admin) (admin.SiteChang
 	ctx, cancel := context.WithTimeout(r.ctx, 10*time.Second)
 	defer cancel()
 	if _, err := change(ctx, r.admin()); !errors.Is(err, context.DeadlineExceeded) {
-		r.t.Fatalf("the change ended with %v although a group could not move", err)
+		r.T.Fatalf("the change ended with %v although a group could not move", err)
 	}
-	for _, disk := range r.disks {
+	for _, disk := range r.Disks {
 		disk.Intercept(nil)
 	}
 }
@@ -271,7 +270,7 @@ func (r *rig) strand(change func(context.Context, *admin.Admin) (admin.SiteChang
 func TestAnotherChangeFirstFinishesTheLast(t *testing.T) {
 	simulated(t, func(r *rig) {
 		r.form("a", "b", "c")
-		r.check(idle.write(r.ctx, r.client("a"), 0))
+		r.Must(idle.write(r.ctx, r.client("a"), 0))
 		r.strand(func(ctx context.Context, a *admin.Admin) (admin.SiteChange, error) {
 			return a.RemoveSite(ctx, "a", r.options())
 		})
@@ -279,7 +278,7 @@ func TestAnotherChangeFirstFinishesTheLast(t *testing.T) {
 		r.empty("a")
 		r.empty("b")
 		r.wantSites("c")
-		r.check(idle.write(r.ctx, r.client("c"), 1))
+		r.Must(idle.write(r.ctx, r.client("c"), 1))
 	})
 }
 
@@ -288,10 +287,10 @@ func TestANewcomerThatIsLostInMidChange(t *testing.T) {
 		t.Run(verb, func(t *testing.T) {
 			simulated(t, func(r *rig) {
 				r.form("a")
-				r.check(idle.write(r.ctx, r.client("a"), 0))
+				r.Must(idle.write(r.ctx, r.client("a"), 0))
 				load := r.load("a")
-				b := r.place("b")
-				r.config.Sites = append(r.config.Sites, b)
+				b := r.NewSite("b")
+				r.Config.Sites = append(r.Config.Sites, b)
 				r.start("b")
 				r.sleep(3 * time.Second)
 				load.outage.Store(true)
@@ -302,7 +301,7 @@ func TestANewcomerThatIsLostInMidChange(t *testing.T) {
 				// While b is only silent, it may hold votes that a must not overrule.
 				r.empty("b")
 				if _, err := r.admin().RemoveSite(r.ctx, "b", r.options()); !errors.Is(err, admin.ErrRefused) {
-					r.t.Fatalf("removing the silent site gave %v", err)
+					r.T.Fatalf("removing the silent site gave %v", err)
 				}
 				r.start("b")
 				if verb == "rebuild" {
@@ -314,7 +313,7 @@ func TestANewcomerThatIsLostInMidChange(t *testing.T) {
 					r.wantSites("a")
 				}
 				load.finish(r.client("a"))
-				r.check(idle.verify(r.ctx, r.client("a"), 0))
+				r.Must(idle.verify(r.ctx, r.client("a"), 0))
 			})
 		})
 	}
@@ -329,7 +328,7 @@ func TestTwoOperatorsAtOnce(t *testing.T) {
 			a := r.admin()
 			go func() {
 				if _, err := a.RemoveSite(r.ctx, name, r.options()); err != nil {
-					r.t.Log(err)
+					r.T.Log(err)
 					name = ""
 				}
 				results <- name
@@ -338,7 +337,7 @@ func TestTwoOperatorsAtOnce(t *testing.T) {
 		// Whoever was told that a site is out may switch it off.
 		removed := slices.DeleteFunc([]string{<-results, <-results}, func(name string) bool { return name == "" })
 		if len(removed) == 0 {
-			r.t.Fatal("neither change went through")
+			r.T.Fatal("neither change went through")
 		}
 		for _, name := range removed {
 			r.empty(name)
@@ -352,14 +351,14 @@ func TestMoreGroupsThanMoveAtOnce(t *testing.T) {
 		const groups = 80
 		r.form("a")
 		client := r.client("a")
-		r.net.SetDefault(simnet.Faults{})
+		r.Net.SetDefault(simnet.Faults{})
 		for i := range groups {
-			r.check(client.Update(r.ctx, fmt.Sprint("g", i), increment))
+			r.Must(client.Update(r.ctx, fmt.Sprint("g", i), increment))
 		}
-		r.config.Sites = append(r.config.Sites, r.place("b"))
+		r.List("b")
 		r.start("b")
-		if change := r.adopt(r.admin().AddSite(r.ctx, r.place("b"), r.options())); change.Groups != groups {
-			r.t.Errorf("moved %d groups, want %d", change.Groups, groups)
+		if change := r.adopt(r.admin().AddSite(r.ctx, r.NewSite("b"), r.options())); change.Groups != groups {
+			r.T.Errorf("moved %d groups, want %d", change.Groups, groups)
 		}
 	})
 }
@@ -368,12 +367,12 @@ func TestAStoreRestoredFromAnOldCopyStopsVoting(t *testing.T) {
 	simulated(t, func(r *rig) {
 		r.form("a", "b", "c")
 		load := r.load("a")
-		old := r.disks["c"].Clone()
-		r.sleep(3 * r.config.Timeout)
+		old := r.Disks["c"].Clone()
+		r.sleep(3 * r.Config.Timeout)
 		r.stop("c")
-		r.disks["c"] = old
+		r.Disks["c"] = old
 		r.start("c")
-		r.eventually("c asks to be rebuilt", func() bool { return strings.Contains(r.problem("c"), "site rebuild c") })
+		r.Eventually("c asks to be rebuilt", func() bool { return strings.Contains(r.problem("c"), "site rebuild c") })
 		r.rebuild("c")
 		r.stop("b")
 		load.finish(r.client("c"))

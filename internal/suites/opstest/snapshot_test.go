@@ -48,18 +48,18 @@ func (w *copyWatcher) pages() []string {
 func TestCatchUpBySnapshotUnderLoadResumesAfterACrash(t *testing.T) {
 	everywhere(t, func(r *rig) {
 		var pause time.Duration
-		if r.net != nil {
+		if r.Net != nil {
 			// The copy outlasts the history, so the log moves on behind it.
-			r.config.History, pause = 3*time.Second, 1500*time.Millisecond
+			r.Config.History, pause = 3*time.Second, 1500*time.Millisecond
 		}
 		r.form("a", "b", "c")
 		client := r.client("a")
 		rows := table{group: "counter-0", rows: 4500, size: 1000}
-		r.check(client.Update(r.ctx, rows.group, func(tx *txclient.Tx) error { return tx.Put(rowKey(rows.rows), "v", nil) }))
+		r.Must(client.Update(r.ctx, rows.group, func(tx *txclient.Tx) error { return tx.Put(rowKey(rows.rows), "v", nil) }))
 		r.verify()
 		r.stop("c")
-		r.check(client.Update(r.ctx, rows.group, func(tx *txclient.Tx) error { return tx.DeleteRow(rowKey(rows.rows)) }))
-		r.check(rows.write(r.ctx, client, 0))
+		r.Must(client.Update(r.ctx, rows.group, func(tx *txclient.Tx) error { return tx.DeleteRow(rowKey(rows.rows)) }))
+		r.Must(rows.write(r.ctx, client, 0))
 		r.collect(rows.group, 0)
 		load := r.load("a")
 
@@ -73,20 +73,20 @@ func TestCatchUpBySnapshotUnderLoadResumesAfterACrash(t *testing.T) {
 			return w
 		}
 		cut := startWatched(2)
-		r.eventually("c is in mid-copy", func() bool { return len(cut.pages()) > 2 })
-		if r.net != nil {
-			r.disks["c"].Crash()
+		r.Eventually("c is in mid-copy", func() bool { return len(cut.pages()) > 2 })
+		if r.Net != nil {
+			r.Disks["c"].Crash()
 		}
 		r.stop("c")
 		resumed := startWatched(100)
-		r.eventually("c has the snapshot", func() bool { return r.running["c"].Stats().Snapshots > 0 && len(resumed.pages()) > 0 })
+		r.Eventually("c has the snapshot", func() bool { return r.service("c").Stats().Snapshots > 0 && len(resumed.pages()) > 0 })
 
 		// From here on, nothing commits unless c keeps up.
 		r.stop("b")
 		load.finish(r.client("c"))
-		r.check(rows.verify(r.ctx, r.client("c"), 0))
+		r.Must(rows.verify(r.ctx, r.client("c"), 0))
 		if pages := resumed.pages(); pages[0] != cut.pages()[2] || len(pages) > 3 {
-			r.t.Errorf("the copy was cut off at %s, and went on with the pages from %q", cut.pages()[2], pages)
+			r.T.Errorf("the copy was cut off at %s, and went on with the pages from %q", cut.pages()[2], pages)
 		}
 	})
 }

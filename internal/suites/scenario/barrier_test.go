@@ -3,6 +3,7 @@ package scenario
 import (
 	"testing"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 

@@ -12,6 +12,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/testkit/bulktest"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
@@ -20,21 +21,21 @@ import (
 const copyPages = 6
 
 // copier fills the group, and returns a link from site a.
-func (c *Cluster) copier(step time.Duration) *bulk.Cluster {
+func copier(c *Cluster, step time.Duration) *bulk.Cluster {
 	client := c.Client("b", txclient.Leader)
 	for i := range copyPages {
 		client.Set(fmt.Sprint("row", i), strings.Repeat("v", txlog.MaxValue))
 	}
 	c.Converge()
-	c.place("copier", "a")
-	link, err := bulk.Open(c.on("copier"), bulk.Options{Cluster: c.Config, Timeout: step, Logger: &logrus.Logger{Out: io.Discard}})
+	c.Place("copier", "a")
+	link, err := bulk.Open(c.On("copier"), bulk.Options{Cluster: c.Config, Timeout: step, Logger: &logrus.Logger{Out: io.Discard}})
 	c.Must(err)
 	c.T.Cleanup(func() { _ = link.Close() }) // It holds nothing.
 	return link
 }
 
 // copyGroup reads the group, and calls after with the number of each row.
-func (c *Cluster) copyGroup(link *bulk.Cluster, after func(row int)) {
+func copyGroup(c *Cluster, link *bulk.Cluster, after func(row int)) {
 	c.T.Helper()
 	_, cells, err := link.Snapshot(c.Within(time.Hour), Group)
 	c.Must(err)
@@ -50,7 +51,7 @@ func (c *Cluster) copyGroup(link *bulk.Cluster, after func(row int)) {
 }
 
 // outrunCopy overwrites a row until a site has collected past the present tip.
-func (c *Cluster) outrunCopy(site string) {
+func outrunCopy(c *Cluster, site string) {
 	client, tip := c.Client(site, txclient.Leader), c.Tip(site).Position
 	c.Eventually(site+" collects", func() bool {
 		client.Set("row0", "newer")
@@ -68,7 +69,7 @@ func TestCopyWaitsOnceForASickSite(t *testing.T) {
 			Run(t, Layout{Uncached: true}, func(c *Cluster) {
 				defer c.Disks["a"].Intercept(nil)
 				last, waits := time.Now(), 0
-				c.copyGroup(c.copier(patience), func(row int) {
+				copyGroup(c, copier(c, Patience), func(row int) {
 					if row == 1 {
 						fault(c)
 					} else if time.Since(last) >= Timeout {
@@ -87,9 +88,9 @@ func TestCopyWaitsOnceForASickSite(t *testing.T) {
 
 func TestCopyWithAShortTimeoutLeavesADeadSite(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		link := c.copier(time.Second)
+		link := copier(c, time.Second)
 		c.Crash("a")
-		c.copyGroup(link, func(int) {})
+		copyGroup(c, link, func(int) {})
 		_, err := link.Write(c.Context(), Group, bulktest.Stream(bulktest.Numbered(3, 10)), bulk.Quiet)
 		c.Must(err)
 	})
@@ -97,15 +98,15 @@ func TestCopyWithAShortTimeoutLeavesADeadSite(t *testing.T) {
 
 func TestCopyStaysWithItsSourceWhenItsSiteReturns(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(time.Second)
-		link := c.copier(patience)
+		startWith(c, time.Second)
+		link := copier(c, Patience)
 		c.Crash("a")
 		var reads uint64
-		c.copyGroup(link, func(row int) {
+		copyGroup(c, link, func(row int) {
 			if row == 1 {
 				c.Start("a")
 				c.AwaitReady("a")
-				c.outrunCopy("a")
+				outrunCopy(c, "a")
 				reads = c.Service("a0").Stats().Reads
 			}
 			time.Sleep(Timeout)
@@ -119,12 +120,12 @@ func TestCopyStaysWithItsSourceWhenItsSiteReturns(t *testing.T) {
 
 func TestCopyGoesBackToTheOnlySiteThatHasItsPosition(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(time.Second)
-		c.copyGroup(c.copier(patience), func(row int) {
+		startWith(c, time.Second)
+		copyGroup(c, copier(c, Patience), func(row int) {
 			if row == 1 {
-				c.outrunCopy("b")
-				c.outrunCopy("c")
-				c.net.Cut("a0", "copier")
+				outrunCopy(c, "b")
+				outrunCopy(c, "c")
+				c.Net.Cut("a0", "copier")
 				time.AfterFunc(Timeout*3/2, c.Heal)
 			}
 		})

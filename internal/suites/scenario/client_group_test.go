@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -29,6 +30,6 @@ func TestShortDeadlineLeavesASiteThatIsSickForOneGroup(t *testing.T) {
 		}
 
 		c.Disks["a"].Intercept(nil)
-		c.Eventually("the client is back at a", client.readsAtHome)
+		c.Eventually("the client is back at a", func() bool { return readsAtHome(client) })
 	})
 }

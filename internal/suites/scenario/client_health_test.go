@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -14,18 +15,18 @@ import (
 
 // expectRecovery commits with a deadline, and expects every call to succeed that
 // starts after a grace.
-func (c *Client) expectRecovery(deadline, grace time.Duration) {
-	c.cluster.T.Helper()
+func expectRecovery(c *Client, deadline, grace time.Duration) {
+	c.Cluster.T.Helper()
 	for start := time.Now(); time.Since(start) < grace+10*Timeout; time.Sleep(100 * time.Millisecond) {
 		at := time.Since(start)
-		if err := c.try(deadline, Group, "x", "2"); err != nil && at > grace {
-			c.cluster.T.Fatalf("%v after the fault: %v", at, err)
+		if err := c.Try(deadline, Group, "x", "2"); err != nil && at > grace {
+			c.Cluster.T.Fatalf("%v after the fault: %v", at, err)
 		}
 	}
 }
 
 // readsAtHome reports whether a read takes less than a trip to another site.
-func (c *Client) readsAtHome() bool {
+func readsAtHome(c *Client) bool {
 	return timed(func() { c.Start(txclient.LocalRead()).Value("x") }) < Near/2
 }
 
@@ -36,10 +37,10 @@ func TestShortDeadlineLeavesADeadSite(t *testing.T) {
 				client := c.Client("a", p)
 				client.Set("x", "1")
 				c.Crash("a")
-				client.expectRecovery(deadline, 2*Timeout)
+				expectRecovery(client, deadline, 2*Timeout)
 
 				c.Start("a")
-				c.Eventually("the client is back at a", client.readsAtHome)
+				c.Eventually("the client is back at a", func() bool { return readsAtHome(client) })
 			})
 		})
 	}
@@ -57,12 +58,12 @@ func TestShortDeadlineLeavesAHungStore(t *testing.T) {
 				client.Set("x", "1")
 				c.Disks["a"].Intercept(hang)
 				for range txlog.Window {
-					_ = client.try(time.Second, Group, "x", "until a can take no more")
+					_ = client.Try(time.Second, Group, "x", "until a can take no more")
 				}
-				client.expectRecovery(time.Second, 5*Timeout)
+				expectRecovery(client, time.Second, 5*Timeout)
 
 				c.Disks["a"].Intercept(nil)
-				c.Eventually("the client is back at a", client.readsAtHome)
+				c.Eventually("the client is back at a", func() bool { return readsAtHome(client) })
 			})
 		})
 	}
@@ -76,7 +77,7 @@ func TestFirstCallLeavesDeadSitesWithinItsDeadline(t *testing.T) {
 				c.Converge()
 				c.Crash(c.Sites()[:len(c.Sites())/2]...)
 				time.Sleep(Timeout/2 + Far)
-				c.Must(c.Client("a", p).try(time.Second, Group, "x", "2"))
+				c.Must(c.Client("a", p).Try(time.Second, Group, "x", "2"))
 			})
 		})
 	}
@@ -90,9 +91,9 @@ func TestFarClientKeepsListeningToItsFirstService(t *testing.T) {
 		c.Converge()
 		client := c.Client("a", txclient.Leader)
 		for _, site := range c.Sites() {
-			c.net.Set(client.host, site+"0", simnet.Faults{Delay: 350 * time.Millisecond})
+			c.Net.Set(client.Host, site+"0", simnet.Faults{Delay: 350 * time.Millisecond})
 		}
-		c.Must(client.try(time.Second, Group, "x", "2"))
+		c.Must(client.Try(time.Second, Group, "x", "2"))
 	})
 }
 
@@ -106,11 +107,11 @@ func TestHomeKeepsClientsThatWaitForOtherSites(t *testing.T) {
 		before := c.Service("c0").Stats().Reads
 		var callers sync.WaitGroup
 		for i := range 20 {
-			callers.Go(func() { _ = client.try(time.Duration(i+1)*Timeout/10, Group, fmt.Sprint(i), "waits for a takeover") })
+			callers.Go(func() { _ = client.Try(time.Duration(i+1)*Timeout/10, Group, fmt.Sprint(i), "waits for a takeover") })
 		}
 		for range 30 {
 			time.Sleep(Timeout / 10)
-			if !client.readsAtHome() {
+			if !readsAtHome(client) {
 				c.T.Error("the client left a")
 			}
 		}
@@ -164,7 +165,7 @@ func TestProposerWaitsOnceForASickGranter(t *testing.T) {
 // One site outbids the proposer, one grants, and the third would break the tie.
 func TestOutbidProposerDoesNotWaitForAHungSite(t *testing.T) {
 	runEachClientDriven(t, Layout{Even: true}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		tx := c.Client("a", p).Start().Set("x", "1")
 		high := early(1).Next(1).Next(1).Next(1)
 		c.Prepare("b", 1, high)

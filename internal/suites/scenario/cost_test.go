@@ -6,11 +6,12 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
 // expectTakes checks virtual time, allowing only for hops within a site.
-func (c *Cluster) expectTakes(what string, want time.Duration, f func()) {
+func expectTakes(c *Cluster, what string, want time.Duration, f func()) {
 	c.T.Helper()
 	if took := timed(f); took < want || took > want+time.Millisecond {
 		c.T.Errorf("%s took %v, want %v", what, took, want)
@@ -25,12 +26,12 @@ func TestCommitTakesOneRoundTripToTheNearestMajority(t *testing.T) {
 				client.Set("x", "0")
 				c.Converge()
 				for i := range 3 {
-					c.expectTakes("a commit", nearest, func() {
+					expectTakes(c, "a commit", nearest, func() {
 						client.Start(txclient.LocalRead()).Expect("x", fmt.Sprint(i)).Set("x", fmt.Sprint(i+1)).MustCommit()
 					})
-					c.expectTakes("a strict View", nearest, func() { client.Expect("x", fmt.Sprint(i+1)) })
+					expectTakes(c, "a strict View", nearest, func() { client.Expect("x", fmt.Sprint(i+1)) })
 				}
-				c.expectTakes("an Update", nearest, func() { client.Set("y", "1") })
+				expectTakes(c, "an Update", nearest, func() { client.Set("y", "1") })
 			})
 		})
 	}
@@ -38,17 +39,17 @@ func TestCommitTakesOneRoundTripToTheNearestMajority(t *testing.T) {
 
 func TestCommitWithoutAGranterTakesTwoRoundTrips(t *testing.T) {
 	runEachClientDriven(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		client := c.Client("a", p)
 		// Another group pays for the client's first contact with each site.
 		c.Must(client.Update(c.Context(), "other", func(tx *txclient.Tx) error { return tx.Put("x", Attr, nil) }))
 		time.Sleep(Timeout)
-		c.expectTakes("position 1", 2*Near, func() { client.Set("x", "1") })
+		expectTakes(c, "position 1", 2*Near, func() { client.Set("x", "1") })
 	})
 }
 
 // terms returns how often each site has taken the lead of any group.
-func (c *Cluster) terms() (counts [3]uint64) {
+func terms(c *Cluster) (counts [3]uint64) {
 	for i, site := range c.Sites() {
 		counts[i] = c.Service(site + "0").Stats().Terms
 	}
@@ -73,15 +74,15 @@ func TestLeadFollowsTheWriters(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
 		c.Client("a", txclient.Leader).Set("x", "1")
 		c.Converge() // or c, not having heard of the leader yet, may campaign
-		want, client := c.terms(), c.Client("c", txclient.Leader)
+		want, client := terms(c), c.Client("c", txclient.Leader)
 		client.Set("x", "2")
-		c.expectTakes("a forwarded commit", Far+Near, func() { client.Set("x", "3") })
+		expectTakes(c, "a forwarded commit", Far+Near, func() { client.Set("x", "3") })
 
 		writeSteadily(8*time.Second, client)
-		if want[2]++; c.terms() != want {
-			c.T.Errorf("terms are %v, want %v", c.terms(), want)
+		if want[2]++; terms(c) != want {
+			c.T.Errorf("terms are %v, want %v", terms(c), want)
 		}
-		c.expectTakes("a commit at the new leader", Far, func() { client.Set("x", "4") })
+		expectTakes(c, "a commit at the new leader", Far, func() { client.Set("x", "4") })
 	})
 }
 
@@ -89,9 +90,9 @@ func TestLeadStaysUnderAnEvenSplit(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
 		c.Client("a", txclient.Leader).Set("x", "1")
 		c.Converge()
-		want := c.terms()
+		want := terms(c)
 		writeSteadily(10*time.Second, c.Client("b", txclient.Leader), c.Client("c", txclient.Leader))
-		if got := c.terms(); got != want {
+		if got := terms(c); got != want {
 			c.T.Errorf("terms went from %v to %v", want, got)
 		}
 	})

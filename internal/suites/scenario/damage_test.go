@@ -12,6 +12,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -44,13 +45,13 @@ func withPart(disk *memstore.Disk, part memstore.Part, from *memstore.Disk) stor
 }
 
 // expectDamage checks the error of a service that started or ran on a damaged store.
-func (c *Cluster) expectDamage(host string, startErr error) {
+func expectDamage(c *Cluster, host string, startErr error) {
 	c.T.Helper()
 	err := startErr
 	if err == nil {
 		select {
 		case <-c.Service(host).Done():
-		case <-time.After(patience):
+		case <-time.After(Patience):
 			c.T.Fatalf("%s goes on", host)
 		}
 		err = c.Service(host).Close()
@@ -62,15 +63,12 @@ func (c *Cluster) expectDamage(host string, startErr error) {
 }
 
 // rebuild follows the advice for a damaged store.
-func (c *Cluster) rebuild(site string) {
+func rebuild(c *Cluster, site string) {
 	c.T.Helper()
-	c.Disks[site] = memstore.New(c.layout.Services > 1)
+	c.NewDisk(site)
 	c.Start(site)
-	c.place("admin", "b")
-	operator, err := admin.Open(c.on("admin"), c.Config, "b", nil)
-	c.Must(err)
-	defer operator.Close()
-	_, err = operator.RebuildSite(c.Within(5*time.Minute), site, admin.SiteOptions{})
+	operator := operatorAt(c, "b")
+	_, err := operator.RebuildSite(c.Within(5*time.Minute), site, admin.SiteOptions{})
 	c.Must(err)
 }
 
@@ -107,9 +105,9 @@ func TestAuditFindsALostOrOlderPart(t *testing.T) {
 				c.Must(damage.last(tx))
 				tx.MustCommit()
 				if damage.collected {
-					c.collect(0, "a", "b", "c")
+					collect(c, 0, "a", "b", "c")
 					for _, site := range c.Sites() {
-						_, err := c.probe.Call(c.Context(), c.probe.At(site), &wire.Request{Collect: &wire.Collect{}})
+						_, err := c.Probe.Call(c.Context(), c.Probe.At(site), &wire.Request{Collect: &wire.Collect{}})
 						c.Must(err)
 					}
 				}
@@ -120,9 +118,9 @@ func TestAuditFindsALostOrOlderPart(t *testing.T) {
 				c.Crash("a")
 				err := c.StartOn("a0", withPart(c.Disks["a"], damage.part, from))
 				c.Client("a", txclient.Leader).Expect(want...)
-				c.expectDamage("a0", err)
-				c.rebuild("a")
-				c.expectEverywhere(want...)
+				expectDamage(c, "a0", err)
+				rebuild(c, "a")
+				expectEverywhere(c, want...)
 			})
 		})
 	}
@@ -141,14 +139,14 @@ func TestDamageIsRememberedAndStopsTheWholeSite(t *testing.T) {
 		if _, err := c.Call("a0", wire.Request{Log: &wire.Log{From: 1}}); err == nil || !strings.Contains(err.Error(), "lacks position 1") {
 			c.T.Fatalf("a read of the gap gave %v", err)
 		}
-		for _, host := range c.hosts("a") {
-			c.expectDamage(host, nil)
+		for _, host := range c.Hosts("a") {
+			expectDamage(c, host, nil)
 		}
 		err := c.StartOn("a0", c.Disks["a"].Open())
 		if err == nil || !strings.Contains(err.Error(), "lacks position 1") {
 			c.T.Fatalf("the next start gave %v", err)
 		}
-		c.expectDamage("a0", err)
+		expectDamage(c, "a0", err)
 		client.Expect("x", "2")
 	})
 }
@@ -161,7 +159,7 @@ func TestDamageThatTheStoreReportsStopsTheService(t *testing.T) {
 				client.Set("x", "1")
 				c.Disks["a"].Damage(part)
 				client.Set("x", "2")
-				c.expectDamage("a0", nil)
+				expectDamage(c, "a0", nil)
 				client.Expect("x", "2")
 			})
 		})
@@ -192,7 +190,7 @@ func malformedTxs(after txlog.Chain) map[string]txlog.Tx {
 
 func TestMalformedEntryGetsNoVote(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		start := c.open()
+		start := open(c)
 		for want, tx := range malformedTxs(start) {
 			for _, site := range []string{"", "b"} { // a client's, and a leader's
 				accept := &wire.Accept{Epoch: 1, Lead: paxos.Lead{Ballot: early(1), Site: site}, Position: 1, Value: Entry(start, tx)}
@@ -210,7 +208,7 @@ func TestMalformedEntryGetsNoVote(t *testing.T) {
 // An earlier release may have voted for it, and so the position can take no other.
 func TestMalformedEntryThatWasChosenIsApplied(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		tx := Blind(start, "y", "1")
 		tx.Writes = append(tx.Writes, txlog.Write{Kind: 3, Key: "y", Attr: Attr})
 		value := Entry(start, tx)
@@ -218,9 +216,9 @@ func TestMalformedEntryThatWasChosenIsApplied(t *testing.T) {
 			c.Ask(site, wire.Request{Accept: &wire.Accept{Epoch: 1, Lead: paxos.Lead{Ballot: early(uint64(i + 1))}, Position: 1, Value: value, Adopted: true}})
 		}
 		c.Client("a", p).Set("x", "1")
-		c.expectChosen(1, value)
+		expectChosen(c, 1, value)
 		c.Restart("a")
-		c.expectEverywhere("x", "1", "y", "1")
+		expectEverywhere(c, "x", "1", "y", "1")
 	})
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -17,7 +18,7 @@ import (
 )
 
 // valueAt returns the newest value that one service has.
-func (c *Cluster) valueAt(host, key string) string {
+func valueAt(c *Cluster, host, key string) string {
 	cells := c.Ask(host, wire.Request{Read: &wire.Read{OrLater: true, From: txlog.Cell{Key: key}, Attrs: []string{Attr}}}).Page.Cells
 	if len(cells) == 0 {
 		return Absent
@@ -49,7 +50,7 @@ func TestCacheAfterAJumpBelowTheTip(t *testing.T) {
 		client.Set("x", "1")
 		c.Converge()
 		c.Standing("a1")
-		c.valueAt("a1", "x")
+		valueAt(c, "a1", "x")
 		stuck.Store(true)
 		defer stuck.Store(false)
 		for _, key := range []string{"y", "x"} {
@@ -59,7 +60,7 @@ func TestCacheAfterAJumpBelowTheTip(t *testing.T) {
 		}
 		c.Converge()
 		c.Standing("a1")
-		if got := c.valueAt("a1", "x"); got != "2" {
+		if got := valueAt(c, "a1", "x"); got != "2" {
 			c.T.Fatalf("x is %s", got)
 		}
 	})
@@ -70,23 +71,21 @@ func TestReadAfterAnotherServicesSnapshot(t *testing.T) {
 	Run(t, Layout{Services: 2}, func(c *Cluster) {
 		client := c.Client("a", txclient.Leader)
 		client.Set("gone", "1")
-		c.open()
+		open(c)
 		c.Converge()
 		c.Isolate("c")
 		tx := client.Start()
 		c.Must(tx.DeleteRow("gone"))
 		tx.MustCommit()
 		time.Sleep(2 * Timeout)
-		c.collect(0, "a", "b")
+		collect(c, 0, "a", "b")
 		time.Sleep(2 * Timeout)
-		c.rewire(func() {
-			clear(c.cuts)
-			c.cuts[[2]string{"a", "c1"}], c.cuts[[2]string{"b", "c1"}] = true, true
-		})
+		c.CutOneWay([]string{"a", "b"}, "c1")
+		c.Join("c", "a", "b")
 		c.Eventually("c0 has a snapshot", func() bool { return c.Service("c0").Stats().Snapshots == 1 })
 		time.Sleep(Timeout)
 		c.Standing("c1")
-		if got := c.valueAt("c1", "gone"); got != Absent {
+		if got := valueAt(c, "c1", "gone"); got != Absent {
 			c.T.Fatalf("the deleted row is back: %s", got)
 		}
 	})
@@ -105,7 +104,7 @@ func TestInterruptedSnapshotKeepsItsPosition(t *testing.T) {
 		}
 		client.Set(pairs...)
 		time.Sleep(2 * Timeout)
-		c.collect(0, "a", "b")
+		collect(c, 0, "a", "b")
 		var pages atomic.Int32
 		var mended atomic.Bool
 		for _, site := range []string{"a", "b"} {
@@ -121,20 +120,18 @@ func TestInterruptedSnapshotKeepsItsPosition(t *testing.T) {
 		client.Set("x", "1")
 		time.Sleep(Timeout)
 		mended.Store(true)
-		c.expectEverywhere(append(pairs, "x", "1")...)
+		expectEverywhere(c, append(pairs, "x", "1")...)
 	})
 }
 
 // startFirst forms the cluster from the first n sites. It returns an operator,
 // and a function that starts the next site and adds it.
-func (c *Cluster) startFirst(n int) (operator *admin.Admin, addNext func()) {
+func startFirst(c *Cluster, n int) (operator *admin.Admin, addNext func()) {
 	all := c.Config.Sites
 	c.Config.Sites = all[:n]
 	c.Start(c.Sites()...)
 	c.AwaitReady(c.Sites()...)
-	c.place("admin", "a")
-	operator, err := admin.Open(c.on("admin"), c.Config, "a", nil)
-	c.Must(err)
+	operator = operatorAt(c, "a")
 	return operator, func() {
 		next := all[len(c.Config.Sites)]
 		c.Config.Sites = all[:len(c.Config.Sites)+1]
@@ -147,7 +144,7 @@ func (c *Cluster) startFirst(n int) (operator *admin.Admin, addNext func()) {
 // c asks the old members, who have not heard of the new members' commit.
 func TestConfirmAcrossAChangeOfSites(t *testing.T) {
 	Run(t, Layout{Sites: 5, Stopped: true}, func(c *Cluster) {
-		operator, addNext := c.startFirst(3)
+		operator, addNext := startFirst(c, 3)
 		defer operator.Close()
 		c.Client("a", txclient.Leader).Set("x", "1")
 		c.Converge()
@@ -175,9 +172,9 @@ func TestConfirmAcrossAChangeOfSites(t *testing.T) {
 // c has not heard of the change when a client brings it a new group.
 func TestGroupCreatedAtAStaleSite(t *testing.T) {
 	Run(t, Layout{Sites: 4, Stopped: true}, func(c *Cluster) {
-		operator, addNext := c.startFirst(3)
+		operator, addNext := startFirst(c, 3)
 		defer operator.Close()
-		c.Must(c.Client("a", txclient.Leader).try(patience, "other", "x", "1"))
+		c.Must(c.Client("a", txclient.Leader).Try(Patience, "other", "x", "1"))
 		time.Sleep(2 * Timeout)
 		c.Cut("c", "a", "b", "d")
 		addNext()
@@ -194,7 +191,7 @@ func TestGroupCreatedAtAStaleSite(t *testing.T) {
 // operator may destroy the removed site as soon as the command returns.
 func TestChangeOfSitesEndsOnceAMajorityHoldsTheLog(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		operator, _ := c.startFirst(3)
+		operator, _ := startFirst(c, 3)
 		defer operator.Close()
 		c.Client("a", txclient.Leader).Set("x", "1")
 		takeover := c.Converge().Position + txlog.Window
@@ -229,7 +226,7 @@ func TestChangeOfSitesMovesAGroupThatOneSiteHasMissed(t *testing.T) {
 			return nil
 		})
 		// On no site's network, the operator reaches them all.
-		operator, err := admin.Open(c.on("admin"), c.Config, "a", nil)
+		operator, err := admin.Open(c.On("admin"), c.Config, "a", nil)
 		c.Must(err)
 		defer operator.Close()
 		_, err = operator.RemoveSite(c.Within(5*time.Minute), "e", admin.SiteOptions{})

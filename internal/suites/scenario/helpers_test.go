@@ -2,13 +2,14 @@ package scenario
 
 import (
 	"errors"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
@@ -19,20 +20,30 @@ var errDisk = errors.New("the script failed this call")
 func early(n uint64) paxos.Ballot { return paxos.Ballot{Attempt: n} }
 
 // open creates the group at every site without giving it a leader or a granter.
-func (c *Cluster) open() txlog.Chain {
+func open(c *Cluster) txlog.Chain {
 	c.T.Helper()
 	for _, site := range c.Sites() {
-		for _, host := range c.hosts(site) {
+		for _, host := range c.Hosts(site) {
 			c.Tip(host)
 		}
 	}
 	return c.Tip("a")
 }
 
+// operatorAt opens an operator's link from a site.
+func operatorAt(c *Cluster, site string) *admin.Admin {
+	c.T.Helper()
+	c.Place("admin", site)
+	operator, err := admin.Open(c.On("admin"), c.Config, site, nil)
+	c.Must(err)
+	c.T.Cleanup(func() { _ = operator.Close() }) // It holds nothing.
+	return operator
+}
+
 func isVote(op memstore.Op) bool { return op.Kind == memstore.Swap && op.Record == "acceptor/"+Group }
 
 // failVotes lets a site store n more promises or votes, and fails the rest.
-func (c *Cluster) failVotes(site string, n int32) {
+func failVotes(c *Cluster, site string, n int32) {
 	var seen atomic.Int32
 	c.Disks[site].Intercept(func(op memstore.Op) error {
 		if isVote(op) && seen.Add(1) > n {
@@ -42,56 +53,12 @@ func (c *Cluster) failVotes(site string, n int32) {
 	})
 }
 
-type ending struct {
-	txclient.Result
-	err error
-}
-
-// inBackground commits a transaction, and returns a function that waits for that.
-func (tx *Tx) inBackground() func() ending {
-	done := make(chan ending, 1)
-	go func() {
-		result, err := tx.Commit(tx.cluster.Context())
-		done <- ending{result, err}
-	}()
-	return sync.OnceValue(func() ending { return <-done })
-}
-
-func (c *Cluster) expectAborted(err error) {
-	c.T.Helper()
-	if !errors.Is(err, txclient.ErrConflict) || errors.Is(err, txclient.ErrUnknownOutcome) {
-		c.T.Fatalf("got %v, want an abort", err)
-	}
-}
-
-func (tx *Tx) mustAbort() txclient.Result {
-	tx.cluster.T.Helper()
-	result, err := tx.Commit(tx.cluster.Context())
-	tx.cluster.expectAborted(err)
-	return result
-}
-
-// mustDoubt commits for a while, and expects an unknown outcome.
-func (tx *Tx) mustDoubt(d time.Duration) txclient.ID {
-	t := tx.cluster.T
-	t.Helper()
-	result, err := tx.Commit(tx.cluster.Within(d))
-	unknown, ok := errors.AsType[*txclient.UnknownOutcomeError](err)
-	if !ok || !errors.Is(err, txclient.ErrUnknownOutcome) || errors.Is(err, txclient.ErrConflict) || errors.Is(err, txclient.ErrUnavailable) {
-		t.Fatalf("got %v, want an unknown outcome and nothing else", err)
-	}
-	if unknown.ID == "" || unknown.ID != result.ID {
-		t.Fatalf("the error has id %q and the result %q", unknown.ID, result.ID)
-	}
-	return unknown.ID
-}
-
 // strand leaves a transaction with a vote at site a alone, kills its client and
 // leaves a cut off. The client is in a, and made the group's last commit.
-func (c *Cluster) strand(client *Client, p txclient.Protocol, tx *Tx) txclient.ID {
+func strand(c *Cluster, client *Client, p txclient.Protocol, tx *Tx) txclient.ID {
 	c.T.Helper()
 	c.Isolate("a")
-	id := tx.mustDoubt(100 * time.Millisecond)
+	id := tx.MustDoubt(100 * time.Millisecond)
 	client.Kill()
 	if p == txclient.Leader {
 		c.Restart("a") // or it would go on resending
@@ -104,7 +71,7 @@ func (c *Cluster) strand(client *Client, p txclient.Protocol, tx *Tx) txclient.I
 }
 
 // positionsOf returns each place where a site's log gives effect to a transaction.
-func (c *Cluster) positionsOf(site string, id txclient.ID) []txclient.Position {
+func positionsOf(c *Cluster, site string, id txclient.ID) []txclient.Position {
 	c.T.Helper()
 	var found []txclient.Position
 	for _, r := range c.Log(site) {
@@ -118,7 +85,7 @@ func (c *Cluster) positionsOf(site string, id txclient.ID) []txclient.Position {
 }
 
 // expectChosen lets the sites converge, and checks the value at a position.
-func (c *Cluster) expectChosen(p txlog.Position, v txlog.Value) *txlog.Record {
+func expectChosen(c *Cluster, p txlog.Position, v txlog.Value) *txlog.Record {
 	c.T.Helper()
 	c.Converge()
 	log := c.Log("a")
@@ -129,7 +96,7 @@ func (c *Cluster) expectChosen(p txlog.Position, v txlog.Value) *txlog.Record {
 }
 
 // expectEverywhere lets the sites converge, and checks each one's own data.
-func (c *Cluster) expectEverywhere(pairs ...string) {
+func expectEverywhere(c *Cluster, pairs ...string) {
 	c.T.Helper()
 	c.Converge()
 	for _, site := range c.Sites() {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -17,7 +18,7 @@ import (
 
 // collect raises the horizon to keep so much history, sweeps each of the sites,
 // and returns the horizon and how many versions the first site removed.
-func (c *Cluster) collect(keep time.Duration, sites ...string) (txlog.Position, int) {
+func collect(c *Cluster, keep time.Duration, sites ...string) (txlog.Position, int) {
 	c.T.Helper()
 	reply := c.Ask(sites[0], wire.Request{Collect: &wire.Collect{Keep: keep}})
 	for _, site := range sites[1:] {
@@ -26,7 +27,7 @@ func (c *Cluster) collect(keep time.Duration, sites ...string) (txlog.Position, 
 	return reply.Chain.Horizon, reply.Collected
 }
 
-func (c *Cluster) expectTooOld(err error) {
+func expectTooOld(c *Cluster, err error) {
 	c.T.Helper()
 	if !errors.Is(err, txclient.ErrTooOld) || errors.Is(err, txclient.ErrNotFound) || errors.Is(err, txclient.ErrConflict) {
 		c.T.Fatalf("got %v, want that it is too old", err)
@@ -42,12 +43,12 @@ func TestCaseGCTakesTooMuch(t *testing.T) {
 			client.Set("x", fmt.Sprint(i+1))
 			readers = append(readers, client.Start())
 		}
-		if horizon, removed := c.collect(5*time.Second, "a", "b", "c"); horizon != 2 || removed != 1 {
+		if horizon, removed := collect(c, 5*time.Second, "a", "b", "c"); horizon != 2 || removed != 1 {
 			c.T.Fatalf("removed %d versions up to position %d, want 1 up to 2", removed, horizon)
 		}
 		for range 2 {
 			_, err := readers[0].Get("x", Attr)
-			c.expectTooOld(err)
+			expectTooOld(c, err)
 			readers[1].Expect("x", "2")
 			readers[2].Expect("x", "3")
 			c.Restart(c.Sites()...)
@@ -73,7 +74,7 @@ func TestReadThatRacesWithCollectionIsTooOld(t *testing.T) {
 					return nil
 				})
 				_, err := reader.Get("x", Attr)
-				c.expectTooOld(err)
+				expectTooOld(c, err)
 			})
 		})
 	}
@@ -85,16 +86,16 @@ func TestIDFromBelowTheHorizonNeverCommits(t *testing.T) {
 		first := client.Set("x", "1")
 		late := client.Start().Set("x", "late")
 		client.Set("x", "2")
-		c.collect(0, "a", "b", "c")
+		collect(c, 0, "a", "b", "c")
 		c.Restart(c.Sites()...)
 
 		_, err := client.Outcome(c.Context(), Group, first.ID)
-		if c.expectTooOld(err); !errors.Is(err, txclient.ErrUnknownOutcome) {
+		if expectTooOld(c, err); !errors.Is(err, txclient.ErrUnknownOutcome) {
 			c.T.Fatalf("got %v for a transaction that did commit", err)
 		}
 		_, err = late.Commit(c.Context())
-		c.expectTooOld(err)
-		c.expectEverywhere("x", "2")
+		expectTooOld(c, err)
+		expectEverywhere(c, "x", "2")
 	})
 }
 
@@ -109,9 +110,9 @@ func TestCaseEmptyValue(t *testing.T) {
 		c.Crash("c")
 		client.Set(pairs...)
 		client.Expect(pairs...)
-		c.collect(0, "a", "b")
+		collect(c, 0, "a", "b")
 		c.Start("c")
-		c.expectEverywhere(pairs...)
+		expectEverywhere(c, pairs...)
 	})
 }
 
@@ -125,7 +126,7 @@ func TestCaseEndlessCatchUp(t *testing.T) {
 		c.Must(tx.DeleteRow("deleted"))
 		tx.MustCommit()
 		time.Sleep(2 * Timeout)
-		c.collect(0, "a", "b")
+		collect(c, 0, "a", "b")
 
 		c.Start("c")
 		var last txclient.Position
@@ -138,7 +139,7 @@ func TestCaseEndlessCatchUp(t *testing.T) {
 		}
 		c.Converge()
 		c.Restart("c")
-		c.expectEverywhere("kept", "1", "deleted", Absent, "changed", "2")
+		expectEverywhere(c, "kept", "1", "deleted", Absent, "changed", "2")
 
 		c.Crash("a")
 		c.Client("c", p).Set("changed", "3")
@@ -147,7 +148,7 @@ func TestCaseEndlessCatchUp(t *testing.T) {
 
 func TestCaseALargeEntry(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		c.Crash("c")
 		client := c.Client("a", p)
 		var all []string
@@ -186,14 +187,14 @@ func blindWrites(prefix string, size int) []string {
 
 func TestCaseTwoThatFitAloneButNotCombined(t *testing.T) {
 	Run(t, Layout{Even: true}, func(c *Cluster) {
-		start := c.open()
+		start := open(c)
 		voted := Blind(start, "voted", "1")
 		own := c.Client("a", txclient.PaxosCP).Start().Set(blindWrites("k", txlog.MaxTx-voted.Size()+1)...)
 		c.Vote(1, early(1), Entry(start, voted), "a")
 		if got := own.MustCommit(); got.Position != 1 || got.Combined {
 			c.T.Fatalf("got %+v, want position 1 alone", got)
 		}
-		c.expectEverywhere("voted", Absent)
+		expectEverywhere(c, "voted", Absent)
 	})
 }
 
@@ -202,7 +203,7 @@ func TestCollectAtASiteThatDoesNotLead(t *testing.T) {
 		client := c.Client("a", txclient.Leader)
 		client.Set("x", "1")
 		client.Set("x", "2")
-		if horizon, removed := c.collect(0, "c"); horizon != 2 || removed != 1 {
+		if horizon, removed := collect(c, 0, "c"); horizon != 2 || removed != 1 {
 			c.T.Fatalf("removed %d versions up to position %d, want 1 up to 2", removed, horizon)
 		}
 	})

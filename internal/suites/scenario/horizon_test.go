@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -18,7 +19,7 @@ func leaveBehind(c *Cluster, p txclient.Protocol, away func(site string)) {
 	away("c")
 	client.Set("x", "2")
 	client.Set("x", "3")
-	c.collect(0, "a", "b")
+	collect(c, 0, "a", "b")
 	time.Sleep(3 * Timeout)
 }
 
@@ -27,10 +28,10 @@ func TestSlowTransactionIsTooOldNotUnknown(t *testing.T) {
 		client := c.Client("a", p)
 		tx := client.Start().Set("y", "1")
 		client.Set("x", "1")
-		c.collect(0, "a", "b", "c")
+		collect(c, 0, "a", "b", "c")
 		time.Sleep(2 * Timeout)
 		_, err := tx.Commit(c.Context())
-		if c.expectTooOld(err); errors.Is(err, txclient.ErrUnknownOutcome) {
+		if expectTooOld(c, err); errors.Is(err, txclient.ErrUnknownOutcome) {
 			c.T.Fatalf("got %v for a transaction that need not have been sent", err)
 		}
 	})
@@ -45,7 +46,7 @@ func TestCachedCellDoesNotOutliveSkippedLog(t *testing.T) {
 					c.Client(site, txclient.Leader).Expect("x", "1")
 					c.Isolate(site)
 				})
-				c.expectEverywhere("x", "3")
+				expectEverywhere(c, "x", "3")
 				c.Kill("c0")
 				c.Client("c", txclient.Leader).Expect("x", "3")
 			})
@@ -61,7 +62,7 @@ func TestHoldPutsOffCollectionAtEveryServiceOfTheSite(t *testing.T) {
 		c.AwaitReady(c.Sites()...)
 		client := c.Client("a", txclient.Leader)
 		at := txlog.Position(client.Set("x", "1").Position)
-		c.open()
+		open(c)
 		page := wire.Request{Read: &wire.Read{At: at, Hold: true}}
 		c.Ask("a0", page)
 		client.Set("x", "2")

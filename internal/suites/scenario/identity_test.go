@@ -11,12 +11,13 @@ import (
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
-func (c *Cluster) expectProblem(site, want string) {
+func expectProblem(c *Cluster, site, want string) {
 	c.T.Helper()
 	c.Eventually(site+" says "+want, func() bool {
 		return strings.Contains(c.Ask(site, wire.Request{Hello: &wire.Hello{}}).Site.Problem, want)
@@ -26,9 +27,9 @@ func (c *Cluster) expectProblem(site, want string) {
 func TestFormingSaysWhomItWaitsFor(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
 		c.Start("a")
-		c.expectProblem("a", "waiting for b, c ")
+		expectProblem(c, "a", "waiting for b, c ")
 		c.Start("b")
-		c.expectProblem("a", "waiting for c ")
+		expectProblem(c, "a", "waiting for c ")
 		client := c.Client("a", txclient.Leader)
 		if _, err := client.Begin(c.Context(), Group); !errors.Is(err, txclient.ErrUnavailable) || !strings.Contains(err.Error(), "waiting for c ") {
 			c.T.Fatalf("a majority of the first sites gave a client %v", err)
@@ -60,14 +61,14 @@ func TestStoreOfAnotherSiteOrClusterIsRefused(t *testing.T) {
 
 		c.Config.ID = own
 		c.Start("a", "b")
-		c.expectEverywhere("x", "1")
+		expectEverywhere(c, "x", "1")
 	})
 }
 
 // forgets has a and b choose x with c cut off, gives b the disk that replace
 // returns, and checks that b and c cannot choose another x.
 func forgets(c *Cluster, p txclient.Protocol, replace func(old *memstore.Disk) *memstore.Disk, hearsA bool) {
-	c.open()
+	open(c)
 	late := c.Client("c", p).Start().Expect("x", Absent).Set("x", "w")
 	time.Sleep(Timeout)
 	disk := replace(c.Disks["b"])
@@ -79,7 +80,7 @@ func forgets(c *Cluster, p txclient.Protocol, replace func(old *memstore.Disk) *
 	c.Disks["b"] = disk
 	if hearsA {
 		c.Start("b")
-		c.expectProblem("b", "paxoscp site rebuild b")
+		expectProblem(c, "b", "paxoscp site rebuild b")
 	}
 	c.Heal()
 	c.Isolate("a")
@@ -92,7 +93,7 @@ func forgets(c *Cluster, p txclient.Protocol, replace func(old *memstore.Disk) *
 	if _, err := c.Client("b", p).Begin(c.Within(5*Timeout), Group); !errors.Is(err, txclient.ErrUnavailable) {
 		c.T.Fatalf("a strict read through b and c gave %v", err)
 	}
-	c.expectProblem("b", "paxoscp site rebuild b")
+	expectProblem(c, "b", "paxoscp site rebuild b")
 	c.Heal()
 	c.Client("c", p).Expect("x", "v")
 }
@@ -158,11 +159,11 @@ func TestStoreEmptiedUnderARunningService(t *testing.T) {
 				var emptied atomic.Bool
 				fresh := memstore.New(true)
 				c.Start("a", "c")
-				for _, host := range c.hosts("b") {
+				for _, host := range c.Hosts("b") {
 					c.Must(c.StartOn(host, emptiable{c.Disks["b"].Open(), fresh.Open(), &emptied}))
 				}
 				c.AwaitReady(c.Sites()...)
-				start := c.open()
+				start := open(c)
 				c.Vote(1, early(1), Entry(start, Blind(start, "x", "v")), "a", voter)
 
 				emptied.Store(true)
@@ -171,7 +172,7 @@ func TestStoreEmptiedUnderARunningService(t *testing.T) {
 					c.T.Fatalf("b answered as its old self: %+v", reply.Answer)
 				}
 				time.Sleep(Timeout)
-				for _, host := range c.hosts("b") {
+				for _, host := range c.Hosts("b") {
 					if err := c.Service(host).Close(); err == nil || !strings.Contains(err.Error(), "emptied") {
 						c.T.Errorf("%s stopped with %v", host, err)
 					}

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -24,7 +25,7 @@ func missingAttribute(read, write string) func(*Tx) string {
 func missingRow(read, write string) func(*Tx) string {
 	return func(tx *Tx) string {
 		if _, err := tx.GetRow(read); !errors.Is(err, txclient.ErrNotFound) {
-			tx.cluster.T.Fatalf("row %s: %v", read, err)
+			tx.Cluster.T.Fatalf("row %s: %v", read, err)
 		}
 		tx.Set(write, "1")
 		return write
@@ -35,7 +36,7 @@ func countInto(from, to, write string) func(*Tx) string {
 	return func(tx *Tx) string {
 		count := 0
 		for _, err := range tx.Scan(from, to, 0) {
-			tx.cluster.Must(err)
+			tx.Cluster.Must(err)
 			count++
 		}
 		tx.Set(write, strconv.Itoa(count))
@@ -61,7 +62,7 @@ type pair struct {
 }
 
 func (a anomaly) prepare(c *Cluster, p txclient.Protocol, secondSite string) pair {
-	c.open()
+	open(c)
 	both := pair{clients: [2]*Client{c.Client("a", p), c.Client(secondSite, p)}}
 	both.clients[0].Set("k0", "1", "k3", "1")
 	c.Converge()
@@ -74,7 +75,7 @@ func (a anomaly) prepare(c *Cluster, p txclient.Protocol, secondSite string) pai
 
 func (p pair) expectOnly(c *Cluster, winner int) {
 	c.T.Helper()
-	c.expectEverywhere(p.rows[winner], "1", p.rows[1-winner], Absent)
+	expectEverywhere(c, p.rows[winner], "1", p.rows[1-winner], Absent)
 }
 
 func forceEveryWay(t *testing.T, a anomaly) {
@@ -82,30 +83,30 @@ func forceEveryWay(t *testing.T, a anomaly) {
 		RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
 			both := a.prepare(c, p, "b")
 			both.txs[0].MustCommit()
-			both.txs[1].mustAbort()
+			both.txs[1].MustAbort()
 			both.expectOnly(c, 0)
 		})
 	})
 	t.Run("race", func(t *testing.T) {
 		RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
 			both := a.prepare(c, p, "b")
-			first, second := both.txs[0].inBackground(), both.txs[1].inBackground()
-			c.Must(first().err)
-			c.expectAborted(second().err)
+			first, second := both.txs[0].InBackground(), both.txs[1].InBackground()
+			c.Must(first().Err)
+			c.ExpectAborted(second().Err)
 			both.expectOnly(c, 0)
 		})
 	})
 	t.Run("combination", func(t *testing.T) {
 		Run(t, Layout{Even: true}, func(c *Cluster) {
 			both := a.prepare(c, txclient.PaxosCP, "b")
-			id := c.strand(both.clients[0], txclient.PaxosCP, both.txs[0])
+			id := strand(c, both.clients[0], txclient.PaxosCP, both.txs[0])
 			c.Heal()
 			// All three promise, so the choice is free and the lone vote a candidate.
 			if got := both.txs[1].MustCommit(); got.Position != 2 || got.Combined {
 				c.T.Fatalf("got %+v, want position 2 alone", got)
 			}
 			_, err := both.clients[1].Outcome(c.Context(), Group, id)
-			c.expectAborted(err)
+			c.ExpectAborted(err)
 			both.expectOnly(c, 1)
 		})
 	})
@@ -122,17 +123,17 @@ func forceIntoOneBatch(c *Cluster, both pair) {
 	for i := range fillers + 1 {
 		txs = append(txs, both.clients[0].Start(txclient.LocalRead()).Set(fmt.Sprint("other", i), "1"))
 	}
-	var endings []func() ending
+	var endings []func() Ending
 	for _, tx := range append(txs[1:], both.txs[0], both.txs[1], txs[0]) {
-		endings = append(endings, tx.inBackground())
+		endings = append(endings, tx.InBackground())
 		time.Sleep(100 * time.Microsecond)
 	}
 	first, second, bystander := endings[fillers](), endings[fillers+1](), endings[fillers+2]()
-	c.Must(errors.Join(first.err, bystander.err))
+	c.Must(errors.Join(first.Err, bystander.Err))
 	if first.Position != bystander.Position || !first.Combined {
 		c.T.Fatalf("the script needs one batch, but got %+v and %+v", first, bystander)
 	}
-	c.expectAborted(second.err)
+	c.ExpectAborted(second.Err)
 	both.expectOnly(c, 0)
 }
 
@@ -141,7 +142,7 @@ func TestStrandedTransactionIsCombined(t *testing.T) {
 		// Only one order serializes these: the stranded one reads nothing.
 		harmless := anomaly{func(tx *Tx) string { tx.Set("a", "1"); return "a" }, missingAttribute("a", "b")}
 		both := harmless.prepare(c, txclient.PaxosCP, "b")
-		id := c.strand(both.clients[0], txclient.PaxosCP, both.txs[0])
+		id := strand(c, both.clients[0], txclient.PaxosCP, both.txs[0])
 		c.Heal()
 		own := both.txs[1].MustCommit()
 		stranded, err := both.clients[1].Outcome(c.Context(), Group, id)
@@ -149,6 +150,6 @@ func TestStrandedTransactionIsCombined(t *testing.T) {
 		if own.Position != 2 || stranded.Position != 2 || !own.Combined || !stranded.Combined {
 			c.T.Fatalf("got %+v and %+v, want both at position 2", own, stranded)
 		}
-		c.expectEverywhere("a", "1", "b", "1")
+		expectEverywhere(c, "a", "1", "b", "1")
 	})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -122,7 +123,7 @@ func TestCaseCrashDuringApply(t *testing.T) {
 			c.Restart("c")
 			tx := c.Client("c", p).Start(txclient.LocalRead())
 			tx.Expect("y", tx.Value("x"))
-			c.expectEverywhere("x", value, "y", value)
+			expectEverywhere(c, "x", value, "y", value)
 		}
 	})
 }
@@ -140,12 +141,12 @@ func TestHalfAppliedEntryIsInvisible(t *testing.T) {
 		for range 10 {
 			time.Sleep(Near)
 			c.Must(reader.View(c.Context(), Group, func(tx *txclient.Tx) error {
-				(&Tx{tx, c}).Expect("x", "0", "y", "0")
+				c.Wrap(tx).Expect("x", "0", "y", "0")
 				return nil
 			}, txclient.LocalRead()))
 		}
 		c.Disks["c"].SetFaults(memstore.Faults{})
-		c.expectEverywhere("x", "1", "y", "1")
+		expectEverywhere(c, "x", "1", "y", "1")
 	})
 }
 
@@ -153,7 +154,7 @@ func TestCaseSwapAppliedReplyLost(t *testing.T) {
 	for name, faults := range map[string]memstore.Faults{"error": {Seed: 1, Applied: 1}, "resent": {Seed: 1, Resent: 1}} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{}, func(c *Cluster) {
-				start := c.open()
+				start := open(c)
 				v, w := Entry(start, Blind(start, "x", "v")), Entry(start, Blind(start, "x", "w"))
 				c.Disks["a"].SetFaults(faults)
 				// Half of the faulty swaps apply. One that did is found by the next try.
@@ -223,6 +224,6 @@ func TestCaseACallThatNeverReturns(t *testing.T) {
 		}
 		c.Disks["a"].Intercept(nil)
 		c.Disks["b"].Intercept(nil)
-		c.expectEverywhere("x", "2")
+		expectEverywhere(c, "x", "2")
 	})
 }

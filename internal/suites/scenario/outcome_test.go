@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -23,7 +24,7 @@ func TestCaseCommitAppliedTwice(t *testing.T) {
 				if !blind {
 					tx.Expect("n", "0")
 				}
-				end := tx.Set("n", "1").inBackground()
+				end := tx.Set("n", "1").InBackground()
 				// The transaction is on its way to b, and no more replies arrive.
 				time.Sleep(Near / 4)
 				c.Deafen(client)
@@ -35,10 +36,10 @@ func TestCaseCommitAppliedTwice(t *testing.T) {
 				c.Heal()
 
 				got := end()
-				c.Must(got.err)
+				c.Must(got.Err)
 				c.Start("a")
-				c.expectEverywhere("n", "2")
-				if at := c.positionsOf("c", got.ID); got.Position != 2 || !slices.Equal(at, []txclient.Position{2}) {
+				expectEverywhere(c, "n", "2")
+				if at := positionsOf(c, "c", got.ID); got.Position != 2 || !slices.Equal(at, []txclient.Position{2}) {
 					c.T.Fatalf("told %d and logged at %v, want 2", got.Position, at)
 				}
 			})
@@ -48,7 +49,7 @@ func TestCaseCommitAppliedTwice(t *testing.T) {
 
 func TestResentCommitTakesEffectOnceAtAnySite(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		commit := wire.Request{Commit: &wire.Commit{Tx: Blind(c.open(), "x", "old")}}
+		commit := wire.Request{Commit: &wire.Commit{Tx: Blind(open(c), "x", "old")}}
 		want := c.Ask("a", commit).Verdict
 		c.Client("a", txclient.Leader).Set("x", "new")
 		c.Converge()
@@ -60,7 +61,7 @@ func TestResentCommitTakesEffectOnceAtAnySite(t *testing.T) {
 			}
 			c.Restart(c.Sites()...)
 		}
-		c.expectEverywhere("x", "new")
+		expectEverywhere(c, "x", "new")
 	})
 }
 
@@ -70,13 +71,13 @@ func TestFencedTransactionNeverCommits(t *testing.T) {
 		client.Set("x", "old")
 		late := Blind(c.Converge(), "x", "late")
 		_, err := client.Outcome(c.Context(), Group, txclient.ID(late.ID.Text(Group)))
-		c.expectAborted(err)
+		c.ExpectAborted(err)
 		for _, site := range c.Sites() {
 			if got := c.Ask(site, wire.Request{Commit: &wire.Commit{Tx: late}}).Verdict; got.Fate != txlog.Fenced {
 				c.T.Fatalf("%s says %+v of a fenced transaction", site, got)
 			}
 		}
-		c.expectEverywhere("x", "old")
+		expectEverywhere(c, "x", "old")
 	})
 }
 
@@ -84,7 +85,7 @@ func TestCaseFailedThenCommitted(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
 		client := c.Client("a", p)
 		client.Set("x", "old")
-		id := c.strand(client, p, client.Start().Set("x", "new"))
+		id := strand(c, client, p, client.Start().Set("x", "new"))
 
 		// Any majority now includes a, and so must adopt its vote.
 		c.Heal()
@@ -102,15 +103,15 @@ func TestCaseAnAnswerThatChanges(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
 		client := c.Client("a", p)
 		client.Set("x", "old")
-		id := c.strand(client, p, client.Start().Set("x", "new"))
+		id := strand(c, client, p, client.Start().Set("x", "new"))
 
 		_, err := c.Client("b", p).Outcome(c.Context(), Group, id)
-		c.expectAborted(err)
+		c.ExpectAborted(err)
 		c.Heal()
 		c.Isolate("c")
 		_, err = c.Client("a", p).Outcome(c.Context(), Group, id)
-		c.expectAborted(err)
-		c.expectEverywhere("x", "old")
+		c.ExpectAborted(err)
+		expectEverywhere(c, "x", "old")
 	})
 }
 
@@ -124,7 +125,7 @@ func TestTimeoutIsUnknownNeverAborted(t *testing.T) {
 				tx := client.Start().Expect("x", "old").Set("x", "new")
 				c.Isolate("a")
 				var id txclient.ID
-				if took := timed(func() { id = tx.mustDoubt(wait) }); took != wait {
+				if took := timed(func() { id = tx.MustDoubt(wait) }); took != wait {
 					c.T.Errorf("gave up after %v, with a context of %v", took, wait)
 				}
 				if _, err := client.Outcome(c.Within(Timeout), Group, id); !errors.Is(err, txclient.ErrUnknownOutcome) {
@@ -135,7 +136,7 @@ func TestTimeoutIsUnknownNeverAborted(t *testing.T) {
 				c.Isolate("c")
 				_, err := client.Outcome(c.Context(), Group, id)
 				c.Must(err)
-				c.expectEverywhere("x", "new")
+				expectEverywhere(c, "x", "new")
 			})
 		})
 	}
@@ -159,7 +160,7 @@ func TestUpdateDoesNotRerunAnUnknownOutcome(t *testing.T) {
 
 func TestVoteAndPromiseSurviveACrash(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		start := c.open()
+		start := open(c)
 		v := Entry(start, Blind(start, "x", "v"))
 		c.Vote(1, early(1), v, "a", "b")
 		c.Prepare("c", 1, early(3))
@@ -173,14 +174,14 @@ func TestVoteAndPromiseSurviveACrash(t *testing.T) {
 				c.T.Fatalf("%s reports the votes %+v", site, got)
 			}
 		}
-		c.expectChosen(1, v)
+		expectChosen(c, 1, v)
 	})
 }
 
 func TestNoAnswerBeforeItIsStored(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		v := Entry(c.open())
-		c.failVotes("a", 0)
+		v := Entry(open(c))
+		failVotes(c, "a", 0)
 		lead := paxos.Lead{Ballot: early(1)}
 		for _, req := range []wire.Request{
 			{Prepare: &wire.Prepare{Epoch: 1, Lead: lead, Position: 1}},
@@ -213,12 +214,12 @@ func TestDeadClientsPositionIsFinished(t *testing.T) {
 	for name, voters := range map[string][]string{"chosen": {"b", "c"}, "one vote": {"b"}} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{}, func(c *Cluster) {
-				start := c.open()
+				start := open(c)
 				v := Entry(start, Blind(start, "x", "v"))
 				c.Vote(1, early(1), v, voters...)
 				// Converge reads each site's standing, and asks nobody to finish anything.
-				c.expectChosen(1, v)
-				c.expectEverywhere("x", "v")
+				expectChosen(c, 1, v)
+				expectEverywhere(c, "x", "v")
 			})
 		})
 	}
@@ -226,7 +227,7 @@ func TestDeadClientsPositionIsFinished(t *testing.T) {
 
 func TestDeadClientsPositionIsFinishedWithoutANoOp(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		start := c.open()
+		start := open(c)
 		c.Vote(1, early(1), Entry(start, Blind(start, "x", "v")), "a", "b")
 		tx := c.Client("a", txclient.Paxos).Start().Expect("x", "v").Set("x", "w")
 		c.Converge()

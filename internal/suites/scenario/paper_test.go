@@ -10,20 +10,21 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
 // attempt is one transaction of a contended run, as its client saw it.
 type attempt struct {
-	ending
+	Ending
 	reads, writes map[string]string
 }
 
 // contend has a client per protocol given, in one site after another, read one
 // of four rows and write two. It returns once the sites have converged.
 func contend(c *Cluster, protocols ...txclient.Protocol) []attempt {
-	c.open()
+	open(c)
 	const rounds = 6
 	attempts := make([]attempt, len(protocols)*rounds)
 	var running sync.WaitGroup
@@ -35,7 +36,7 @@ func contend(c *Cluster, protocols ...txclient.Protocol) []attempt {
 				stamp := fmt.Sprint(i, "/", round)
 				tx := client.Start(txclient.LocalRead())
 				a := attempt{reads: map[string]string{key(1): tx.Value(key(1))}, writes: map[string]string{key(3): stamp, stamp: stamp}}
-				a.ending = tx.Set(key(3), stamp, stamp, stamp).inBackground()()
+				a.Ending = tx.Set(key(3), stamp, stamp, stamp).InBackground()()
 				attempts[i*rounds+round] = a
 			}
 		})
@@ -44,10 +45,10 @@ func contend(c *Cluster, protocols ...txclient.Protocol) []attempt {
 	c.Converge()
 	commits := 0
 	for _, a := range attempts {
-		if a.err == nil {
+		if a.Err == nil {
 			commits++
 		} else {
-			c.expectAborted(a.err)
+			c.ExpectAborted(a.Err)
 		}
 	}
 	if commits < rounds || commits == len(attempts) {
@@ -76,7 +77,7 @@ func TestL1LogHoldsOnlyCommittedTransactions(t *testing.T) {
 	underContention(t, func(c *Cluster, attempts []attempt) {
 		for _, r := range c.Log("c") {
 			for _, tx := range r.Entry.Txs {
-				if a, known := attemptOf(attempts, tx); len(tx.Writes) > 0 && (!known || a.err != nil) {
+				if a, known := attemptOf(attempts, tx); len(tx.Writes) > 0 && (!known || a.Err != nil) {
 					c.T.Errorf("position %d holds a transaction that ended as %+v", r.Position, a)
 				}
 			}
@@ -98,7 +99,7 @@ func TestL2CommittedTransactionIsWholeAtOnePosition(t *testing.T) {
 			}
 		}
 		for _, a := range attempts {
-			if want := []string{fmt.Sprint(a.Position, a.writes)}; a.err == nil && !slices.Equal(logged[a.ID], want) {
+			if want := []string{fmt.Sprint(a.Position, a.writes)}; a.Err == nil && !slices.Equal(logged[a.ID], want) {
 				c.T.Errorf("the log holds %v, want %v", logged[a.ID], want)
 			}
 		}
@@ -119,7 +120,7 @@ func TestL3EveryPrefixIsSerializable(t *testing.T) {
 				maps.Copy(state, a.writes)
 			}
 		}
-		c.expectEverywhere("0", state["0"], "1", state["1"], "2", state["2"], "3", state["3"])
+		expectEverywhere(c, "0", state["0"], "1", state["1"], "2", state["2"], "3", state["3"])
 	})
 }
 
@@ -145,7 +146,7 @@ func TestA1TransactionReadsItsOwnWrites(t *testing.T) {
 		tx.Expect("x", "new", "y", Absent, "z", "new")
 		client.Expect("x", "old", "y", "old", "z", Absent)
 		tx.MustCommit()
-		c.expectEverywhere("x", "new", "y", Absent, "z", "new")
+		expectEverywhere(c, "x", "new", "y", Absent, "z", "new")
 	})
 }
 
@@ -168,7 +169,7 @@ func TestA2ViewReadsOnePosition(t *testing.T) {
 		client := c.Client("a", p)
 		client.Set("x", "1", "y", "1")
 		c.Must(client.View(c.Context(), Group, func(inner *txclient.Tx) error {
-			tx := (&Tx{inner, c}).Expect("x", "1")
+			tx := c.Wrap(inner).Expect("x", "1")
 			client.Set("x", "2", "y", "2")
 			time.Sleep(Far)
 			if y := tx.Value("y"); y != "1" {

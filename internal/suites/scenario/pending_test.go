@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
 )
@@ -13,15 +14,15 @@ import (
 // The value is too large for a promise, and only b's store still has it.
 func TestLargeForcedValueIsFetchedFromTheStore(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		tx := c.Client("c", p).Start().Expect("x", Absent).Set("x", "w")
 		v := Entry(start, Blind(start, "x", strings.Repeat("v", 2*wire.InlineBytes)))
 		c.Vote(1, early(1), v, "a", "b")
 		c.Crash("a")
 		c.Restart("b")
-		tx.mustAbort()
+		tx.MustAbort()
 		c.Start("a")
-		c.expectChosen(1, v)
+		expectChosen(c, 1, v)
 	})
 }
 
@@ -40,7 +41,7 @@ func TestProposerOutbidsADeadRivalsPromise(t *testing.T) {
 
 func TestDeadGranterCostsLessThanATimeout(t *testing.T) {
 	runEachClientDriven(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		c.Client("c", p).Set("x", "1")
 		c.Converge()
 		c.Crash("c")
@@ -54,13 +55,13 @@ func TestDeadGranterCostsLessThanATimeout(t *testing.T) {
 // share that ballot.
 func TestFastPathAsksNobodyElseUnlessGranted(t *testing.T) {
 	runEachClientDriven(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		c.Client("c", p).Set("x", "1")
 		tip := c.Converge()
 		client := c.Client("b", p)
 		tx := client.Start().Set("x", "w")
 		c.Vote(2, paxos.Ballot{}, Entry(tip, Blind(tip, "x", "v")), "c")
-		end := tx.inBackground()
+		end := tx.InBackground()
 		for range 20 {
 			time.Sleep(Near)
 			// A promise of ballot 0 reports the vote, or is refused; it binds nobody.
@@ -75,7 +76,7 @@ func TestFastPathAsksNobodyElseUnlessGranted(t *testing.T) {
 
 func TestClosingClientLeavesNoPositionOpen(t *testing.T) {
 	runEachClientDriven(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		client := c.Client("a", p)
 		client.Set("x", "1")
 		c.Must(client.Close())

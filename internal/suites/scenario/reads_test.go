@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -14,17 +15,17 @@ var strictReads = map[string]func(*Cluster, *Client) string{
 	"Begin": func(_ *Cluster, client *Client) string { return client.Start().Value("x") },
 	"View": func(c *Cluster, client *Client) (x string) {
 		c.Must(client.View(c.Context(), Group, func(tx *txclient.Tx) error {
-			x = (&Tx{tx, c}).Value("x")
+			x = c.Wrap(tx).Value("x")
 			return nil
 		}))
 		return x
 	},
 	"Update that fails": func(c *Cluster, client *Client) string {
-		return fmt.Sprint(client.Update(c.Context(), Group, func(tx *txclient.Tx) error { return errors.New((&Tx{tx, c}).Value("x")) }))
+		return fmt.Sprint(client.Update(c.Context(), Group, func(tx *txclient.Tx) error { return errors.New(c.Wrap(tx).Value("x")) }))
 	},
 	"Update that writes": func(c *Cluster, client *Client) (x string) {
 		c.Must(client.Update(c.Context(), Group, func(tx *txclient.Tx) error {
-			x = (&Tx{tx, c}).Set("y", "1").Value("x")
+			x = c.Wrap(tx).Set("y", "1").Value("x")
 			return nil
 		}))
 		return x
@@ -47,7 +48,7 @@ func expectStrict(t *testing.T, layout Layout, setUp func(*Cluster, txclient.Pro
 
 func TestStrictReadSeesACommitThatNoSiteHasLearned(t *testing.T) {
 	expectStrict(t, Layout{}, func(c *Cluster, _ txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		c.Vote(1, early(1), Entry(start, Blind(start, "x", "new")), "a", "b")
 		c.Isolate("a")
 	})
@@ -55,7 +56,7 @@ func TestStrictReadSeesACommitThatNoSiteHasLearned(t *testing.T) {
 
 func TestStrictReadSeesAVoteThatAnotherServiceStored(t *testing.T) {
 	expectStrict(t, Layout{Services: 2}, func(c *Cluster, _ txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		c.Standing("b0")
 		c.Vote(1, early(1), Entry(start, Blind(start, "x", "new")), "a1", "b1")
 		c.Kill("b1")
@@ -65,7 +66,7 @@ func TestStrictReadSeesAVoteThatAnotherServiceStored(t *testing.T) {
 
 func TestStrictReadAtASiteThatMissedTheCommit(t *testing.T) {
 	expectStrict(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		c.open()
+		open(c)
 		c.Isolate("c")
 		c.Client("a", p).Set("x", "new")
 		c.Crash("a")

@@ -9,6 +9,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -17,7 +18,7 @@ import (
 // Algorithm 1, lines 6-11: a vote lands between a promise's read and its swap.
 func TestPrintedRule1PromiseReportsARacingVote(t *testing.T) {
 	Run(t, Layout{Services: 2}, func(c *Cluster) {
-		start := c.open()
+		start := open(c)
 		v := Entry(start, Blind(start, "x", "v"))
 		// With this promise stored, the vote leaves the promised ballot as it is.
 		c.Prepare("a0", 1, early(1))
@@ -42,29 +43,29 @@ func TestPrintedRule1PromiseReportsARacingVote(t *testing.T) {
 		if promise.Result != paxos.Granted || len(promise.Votes) != 1 || promise.Votes[0] != paxos.VoteFor(1, early(1), v) {
 			c.T.Fatalf("the promise hides the vote that chose a value: %+v", promise)
 		}
-		c.expectChosen(1, v)
+		expectChosen(c, 1, v)
 	})
 }
 
 // Algorithm 2, lines 34 and 79: b's refusal is not a promise with no vote.
 func TestPrintedRule2RefusalIsNoPromise(t *testing.T) {
 	RunEach(t, Layout{Even: true}, func(c *Cluster, p txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		tx := c.Client("b", p).Start().Expect("x", Absent).Set("x", "w")
 		v := Entry(start, Blind(start, "x", "v"))
 		c.Vote(1, early(1), v, "a", "b")
 		c.Prepare("b", 1, paxos.Ballot{Round: 9})
 
-		tx.mustAbort()
-		c.expectChosen(1, v)
-		c.expectEverywhere("x", "v")
+		tx.MustAbort()
+		expectChosen(c, 1, v)
+		expectEverywhere(c, "x", "v")
 	})
 }
 
 // Algorithm 2, line 82: a and c vote for v at different ballots, and w wins.
 func TestPrintedRule3MajorityAcrossBallotsIsNoDecision(t *testing.T) {
 	runEachClientDriven(t, Layout{Even: true}, func(c *Cluster, p txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		client := c.Client("a", p)
 		tx := client.Start().Expect("x", Absent).Set("y", "1")
 		v, w := Entry(start, Blind(start, "x", "v")), Entry(start, Blind(start, "z", "w"))
@@ -74,8 +75,8 @@ func TestPrintedRule3MajorityAcrossBallotsIsNoDecision(t *testing.T) {
 
 		// The client gets the promises of a and c, and no vote.
 		c.Isolate("b")
-		c.failVotes("a", 1)
-		c.failVotes("c", 1)
+		failVotes(c, "a", 1)
+		failVotes(c, "c", 1)
 		if _, err := tx.Commit(c.Within(Timeout / 4)); !errors.Is(err, txclient.ErrUnavailable) {
 			c.T.Fatalf("got %v, though nothing is chosen and the transaction was never sent", err)
 		}
@@ -90,14 +91,14 @@ func TestPrintedRule3MajorityAcrossBallotsIsNoDecision(t *testing.T) {
 		c.Disks["a"].Intercept(nil)
 		c.Client("b", p).Expect("x", Absent, "z", "w")
 		c.Disks["c"].Intercept(nil)
-		c.expectChosen(1, w)
+		expectChosen(c, 1, w)
 	})
 }
 
 // Algorithm 1, line 21: a reader must not take a vote for a decision.
 func TestPrintedRule4VoteIsNoDecision(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		c.Isolate("a")
 		c.Vote(1, early(1), Entry(start, Blind(start, "x", "v")), "a")
 		for range 2 {
@@ -110,7 +111,7 @@ func TestPrintedRule4VoteIsNoDecision(t *testing.T) {
 		if at := c.Client("b", p).Set("y", "w").Position; at != 1 {
 			c.T.Fatalf("committed at %d, want 1", at)
 		}
-		c.expectEverywhere("x", Absent, "y", "w")
+		expectEverywhere(c, "x", Absent, "y", "w")
 	})
 }
 
@@ -118,7 +119,7 @@ func TestPrintedRule4VoteIsNoDecision(t *testing.T) {
 // leader with the promises of a and c must not ask b and c for another.
 func TestLeaderNeverProposesBelowAPromisedFloor(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		start := c.open()
+		start := open(c)
 		tx := c.Client("c", txclient.Leader).Start().Set("y", "w")
 		v := Entry(start, Blind(start, "x", "v"))
 		c.Isolate("a")
@@ -139,13 +140,13 @@ func TestLeaderNeverProposesBelowAPromisedFloor(t *testing.T) {
 		if at := tx.MustCommit().Position; at == 1 || !promised.Load() {
 			c.T.Fatalf("committed at %d; a promised: %v", at, promised.Load())
 		}
-		c.expectChosen(1, v)
+		expectChosen(c, 1, v)
 	})
 }
 
 func TestRangePromiseReportsFloorAndVotes(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		c.open()
+		open(c)
 		c.Client("a", txclient.Paxos).Set("x", "1")
 		tip := c.Converge()
 		v := Entry(tip, Blind(tip, "x", "2"))
@@ -164,7 +165,7 @@ func TestRangePromiseReportsFloorAndVotes(t *testing.T) {
 
 func TestBallotZeroIsGrantedOnceAcrossServicesAndCrashes(t *testing.T) {
 	Run(t, Layout{Services: 2}, func(c *Cluster) {
-		c.open()
+		open(c)
 		c.Client("a", txclient.Paxos).Set("x", "1")
 		tip := c.Converge()
 		if tip.Granter.Site != "a" {
@@ -187,7 +188,7 @@ func TestBallotZeroIsGrantedOnceAcrossServicesAndCrashes(t *testing.T) {
 // A leader proposed k and k+1. Another value takes k, and k+1 is adopted.
 func TestAdoptedEntryAfterALostPositionIsVoid(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		start := c.open()
+		start := open(c)
 		client := c.Client("a", p)
 		rival := client.Start().Set("y", "rival")
 
@@ -199,12 +200,12 @@ func TestAdoptedEntryAfterALostPositionIsVoid(t *testing.T) {
 
 		rival.MustCommit()
 		client.Expect("y", "rival", "z", Absent)
-		if record := c.expectChosen(2, pipelined); !record.Void {
+		if record := expectChosen(c, 2, pipelined); !record.Void {
 			c.T.Fatal("the adopted entry is not void")
 		}
 		_, err := client.Outcome(c.Context(), Group, txclient.ID(second.ID.Text(Group)))
-		c.expectAborted(err)
-		c.expectEverywhere("x", Absent, "z", Absent)
+		c.ExpectAborted(err)
+		expectEverywhere(c, "x", Absent, "z", Absent)
 	})
 }
 
@@ -212,7 +213,7 @@ func TestCombinesOnlyFromVotesOnTheDecidedPrefix(t *testing.T) {
 	for name, void := range map[string]bool{"valid": false, "void": true} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{Even: true}, func(c *Cluster) {
-				start := c.open()
+				start := open(c)
 				client := c.Client("a", txclient.PaxosCP)
 				client.Set("x", "1")
 				prefix, want := c.Converge(), "voted"
@@ -226,7 +227,7 @@ func TestCombinesOnlyFromVotesOnTheDecidedPrefix(t *testing.T) {
 				if got := tx.MustCommit(); got.Position != 2 || got.Combined == void || got.Promotions != 0 {
 					c.T.Fatalf("got %+v", got)
 				}
-				c.expectEverywhere("y", "own", "z", want)
+				expectEverywhere(c, "y", "own", "z", want)
 			})
 		})
 	}
@@ -253,7 +254,7 @@ func TestPromotion(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{}, func(c *Cluster) {
-				c.open()
+				open(c)
 				client := c.Client("b", test.protocol, txclient.WithMaxPromotions(test.limit))
 				tx := client.Start().Expect("x", Absent).Set("y", "promoted")
 				other := c.Client("a", test.protocol)
@@ -265,12 +266,12 @@ func TestPromotion(t *testing.T) {
 				if test.commits {
 					got, want, position = tx.MustCommit(), "promoted", 4
 				} else {
-					got = tx.mustAbort()
+					got = tx.MustAbort()
 				}
 				if got.Promotions != test.promotions || got.Position != position {
 					c.T.Fatalf("got %+v, want position %d after %d promotions", got, position, test.promotions)
 				}
-				c.expectEverywhere("y", want)
+				expectEverywhere(c, "y", want)
 			})
 		})
 	}

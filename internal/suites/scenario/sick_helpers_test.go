@@ -1,12 +1,11 @@
 package scenario
 
 import (
-	"context"
 	"fmt"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
-	"github.com/paxoscp/paxoscp/txclient"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
@@ -16,19 +15,10 @@ func hang(op memstore.Op) error {
 	return errDisk
 }
 
-// try commits one write within a limit.
-func (c *Client) try(limit time.Duration, group, key, value string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), limit)
-	defer cancel()
-	return c.Update(ctx, group, func(tx *txclient.Tx) error { return tx.Put(key, Attr, []byte(value)) })
-}
-
 // startWith starts a stopped cluster that keeps so much history.
-func (c *Cluster) startWith(history time.Duration) {
+func startWith(c *Cluster, history time.Duration) {
 	c.Config.History = history
-	c.Start(c.Sites()...)
-	c.AwaitReady(c.Sites()...)
-	c.awaitInTouch()
+	c.Form()
 }
 
 // load commits with a pause in between, for a span of time. It returns the commits,
@@ -36,7 +26,7 @@ func (c *Cluster) startWith(history time.Duration) {
 func load(client *Client, key string, span, pause time.Duration) (commits int, stalled, worst time.Duration) {
 	for end := time.Now().Add(span); time.Now().Before(end); time.Sleep(pause) {
 		took := timed(func() {
-			if client.try(patience, Group, key, "v") == nil {
+			if client.Try(Patience, Group, key, "v") == nil {
 				commits++
 			}
 		})
@@ -62,10 +52,10 @@ func fail(memstore.Op) error { return errDisk }
 
 // expectOneStall loads the cluster for a span, and allows a single stall of at
 // most two timeouts.
-func (c *Cluster) expectOneStall(client *Client, span, pause time.Duration) {
+func expectOneStall(c *Cluster, client *Client, span, pause time.Duration) {
 	c.T.Helper()
-	if commits, stalled, worst := load(client, client.host, span, pause); stalled > 2*Timeout || stalled > worst {
-		c.T.Errorf("%d commits stalled for %v of %v, the worst for %v; terms %v", commits, stalled, span, worst, c.terms())
+	if commits, stalled, worst := load(client, client.Host, span, pause); stalled > 2*Timeout || stalled > worst {
+		c.T.Errorf("%d commits stalled for %v of %v, the worst for %v; terms %v", commits, stalled, span, worst, terms(c))
 	}
 }
 

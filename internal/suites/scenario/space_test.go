@@ -5,13 +5,14 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
 // sweptBeside writes many small rows and one large, and waits until they are swept.
-func (c *Cluster) sweptBeside(large string) *Client {
-	c.startWith(2 * time.Second)
+func sweptBeside(c *Cluster, large string) *Client {
+	startWith(c, 2*time.Second)
 	client := c.Client("a", txclient.Leader)
 	client.Set(append(manyRows(20000, "1"), "large", large)...)
 	time.Sleep(2 * c.Config.History)
@@ -23,7 +24,7 @@ func TestOverwritesOfALargeValueAreSwept(t *testing.T) {
 	Run(t, Layout{Sites: 1, Stopped: true}, func(c *Cluster) {
 		const writes, pause = 150, 50 * time.Millisecond
 		value := strings.Repeat("v", 500_000)
-		client := c.sweptBeside(value)
+		client := sweptBeside(c, value)
 		for range writes {
 			client.Set("large", value)
 			time.Sleep(pause)
@@ -38,7 +39,7 @@ func TestOverwritesOfALargeValueAreSwept(t *testing.T) {
 
 func TestOneSmallWriteIsSweptInTheEnd(t *testing.T) {
 	Run(t, Layout{Sites: 1, Stopped: true}, func(c *Cluster) {
-		c.sweptBeside(strings.Repeat("v", txlog.MaxValue)).Set("large", "small")
+		sweptBeside(c, strings.Repeat("v", txlog.MaxValue)).Set("large", "small")
 		time.Sleep(2 * c.Config.History)
 		if c.Service("a0").Stats().Collected > 0 {
 			c.T.Error("one write has paid for a sweep of all rows")

@@ -9,13 +9,14 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
 // leaveBehindByPages has c miss several pages of log, and returns the end of that.
-func (c *Cluster) leaveBehindByPages(client *Client) txlog.Position {
+func leaveBehindByPages(c *Cluster, client *Client) txlog.Position {
 	client.Set("x", "0")
 	c.Converge()
 	c.Crash("c")
@@ -32,9 +33,9 @@ func TestCatchUpTriesAnotherSource(t *testing.T) {
 		for _, kind := range []memstore.OpKind{memstore.Entries, memstore.Scan} {
 			t.Run(fmt.Sprint(kind, " ", name), func(t *testing.T) {
 				Run(t, Layout{}, func(c *Cluster) {
-					want := c.leaveBehindByPages(c.Client("b", txclient.Leader))
+					want := leaveBehindByPages(c, c.Client("b", txclient.Leader))
 					if kind == memstore.Scan {
-						c.collect(0, "a", "b")
+						collect(c, 0, "a", "b")
 						want = c.Tip("b").Position
 					}
 					var tries atomic.Int64
@@ -55,7 +56,7 @@ func TestCatchUpTriesAnotherSource(t *testing.T) {
 
 func TestCatchUpWithNoSourceDoesNotPadTheLog(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
-		want := c.leaveBehindByPages(c.Client("b", txclient.Leader))
+		want := leaveBehindByPages(c, c.Client("b", txclient.Leader))
 		var reads atomic.Int64
 		for _, site := range []string{"a", "b"} {
 			c.Disks[site].Intercept(only(memstore.Entries, Group, func(memstore.Op) error {
@@ -93,7 +94,7 @@ func TestThrottledStoreTakesASnapshot(t *testing.T) {
 		rows := manyRows(10000, "1")
 		client.Set(rows...)
 		time.Sleep(2 * Timeout)
-		c.collect(0, "a", "b")
+		collect(c, 0, "a", "b")
 		c.Disks["c"].Intercept(memstore.Throttle(time.Millisecond))
 		c.Start("c")
 		c.Eventually("c has the snapshot", func() bool { return c.Service("c0").Stats().Snapshots == 1 })
@@ -120,9 +121,9 @@ func TestOldTransactionGetsAnAnswer(t *testing.T) {
 			disk.Intercept(only(memstore.Entries, Group, memstore.Crawl(Timeout/8)))
 		}
 		slow.MustCommit()
-		stale.mustAbort()
+		stale.MustAbort()
 		_, err := client.Outcome(c.Context(), Group, txclient.ID(lost.ID.Text(Group)))
-		c.expectAborted(err)
+		c.ExpectAborted(err)
 	})
 }
 
@@ -132,7 +133,7 @@ func TestSiteReturnsAfterItsPeersWereReplaced(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{Sites: 5, Stopped: true}, func(c *Cluster) {
 				all := c.Config.Sites
-				operator, addNext := c.startFirst(3)
+				operator, addNext := startFirst(c, 3)
 				defer operator.Close()
 				c.Client("a", txclient.Leader).Set("x", "1")
 				c.Converge()
@@ -190,8 +191,8 @@ func TestPiecesGrowAgainOnASlowStore(t *testing.T) {
 }
 
 // leaveBehindTheHorizon has c miss some rows, and their log be collected.
-func (c *Cluster) leaveBehindTheHorizon(rows []string) *Client {
-	c.startWith(5 * time.Second)
+func leaveBehindTheHorizon(c *Cluster, rows []string) *Client {
+	startWith(c, 5*time.Second)
 	client := c.Client("a", txclient.Leader)
 	client.Set("x", "0")
 	c.Converge()
@@ -204,7 +205,7 @@ func (c *Cluster) leaveBehindTheHorizon(rows []string) *Client {
 // One page takes longer to store than a pin lasts, and the group moves on.
 func TestSlowCopyKeepsItsPin(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		client := c.leaveBehindTheHorizon(manyRows(750, strings.Repeat("v", 4000)))
+		client := leaveBehindTheHorizon(c, manyRows(750, strings.Repeat("v", 4000)))
 		c.Disks["c"].Intercept(only(memstore.Write, Group, memstore.Throttle(200*time.Millisecond)))
 		c.Start("c")
 		load(client, "x", 200*time.Second, 2*Timeout)
@@ -217,7 +218,7 @@ func TestSlowCopyKeepsItsPin(t *testing.T) {
 // c records a part of its copy, and then cannot write that record again.
 func TestStuckCopyLosesItsPin(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		client := c.leaveBehindTheHorizon(manyRows(6, strings.Repeat("v", 600<<10)))
+		client := leaveBehindTheHorizon(c, manyRows(6, strings.Repeat("v", 600<<10)))
 		var swaps atomic.Int32
 		c.Disks["c"].Intercept(func(op memstore.Op) error {
 			if op.Kind == memstore.Swap && op.Record == "bounds/"+Group && swaps.Add(1) > 1 {
@@ -227,8 +228,8 @@ func TestStuckCopyLosesItsPin(t *testing.T) {
 		})
 		c.Start("c")
 		load(client, "x", 90*time.Second, time.Second)
-		c.expectCollected("a", 0.8)
-		c.expectCollected("b", 0.8)
+		expectCollected(c, "a", 0.8)
+		expectCollected(c, "b", 0.8)
 		c.Disks["c"].Intercept(nil)
 		c.Converge()
 	})

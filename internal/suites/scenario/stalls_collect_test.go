@@ -7,16 +7,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
-	"github.com/paxoscp/paxoscp/txservice"
 )
 
 // expectCollected checks that a site has collected all but the last of the log.
-func (c *Cluster) expectCollected(site string, share float64) {
+func expectCollected(c *Cluster, site string, share float64) {
 	c.T.Helper()
 	if s := c.Standing(site); float64(s.Collected) < share*float64(s.Decided) {
 		c.T.Errorf("site %s has collected only %d of %d positions", site, s.Collected, s.Decided)
@@ -26,7 +25,7 @@ func (c *Cluster) expectCollected(site string, share float64) {
 // One page of a backup, and then other sites read the log now and then.
 func TestHoldEnds(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(5 * time.Second)
+		startWith(c, 5*time.Second)
 		client := c.Client("a", txclient.Leader)
 		client.Set("x", "0")
 		c.Ask("a", wire.Request{Read: &wire.Read{OrLater: true, Hold: true}})
@@ -36,13 +35,13 @@ func TestHoldEnds(t *testing.T) {
 			c.Ask("a", wire.Request{Log: &wire.Log{From: c.Tip("a").Position}})
 			_, _ = c.Call("a", wire.Request{Log: &wire.Log{From: 1}}) // too old in the end
 		}
-		c.expectCollected("a", 0.8)
+		expectCollected(c, "a", 0.8)
 	})
 }
 
 func TestBackupsInARowHoldOnlyTheirOwnHistory(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(5 * time.Second)
+		startWith(c, 5*time.Second)
 		client := c.Client("a", txclient.Leader)
 		for range 20 {
 			at := txlog.Position(client.Set("x", "0").Position)
@@ -50,7 +49,7 @@ func TestBackupsInARowHoldOnlyTheirOwnHistory(t *testing.T) {
 			load(client, "x", 5*Timeout, Timeout/4)
 			c.Ask("a", wire.Request{Read: &wire.Read{At: at, Hold: true}})
 		}
-		c.expectCollected("a", 0.7)
+		expectCollected(c, "a", 0.7)
 	})
 }
 
@@ -59,7 +58,7 @@ func TestDeadStoreDoesNotHoldTheHorizon(t *testing.T) {
 	for name, hook := range map[string]func(memstore.Op) error{"whole store": hang, "one group's data": only(memstore.Write, Group, hang)} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{Stopped: true}, func(c *Cluster) {
-				c.startWith(5 * time.Second)
+				startWith(c, 5*time.Second)
 				client := c.Client("b", txclient.PaxosCP)
 				client.Set("x", "0")
 				c.Converge()
@@ -68,8 +67,8 @@ func TestDeadStoreDoesNotHoldTheHorizon(t *testing.T) {
 					client.Set("large", strings.Repeat("v", txlog.MaxValue))
 				}
 				load(client, "x", 2*time.Minute, Timeout/4)
-				c.expectCollected("b", 0.8)
-				c.expectCollected("c", 0.8)
+				expectCollected(c, "b", 0.8)
+				expectCollected(c, "c", 0.8)
 			})
 		})
 	}
@@ -78,10 +77,10 @@ func TestDeadStoreDoesNotHoldTheHorizon(t *testing.T) {
 // More groups than a queue has workers.
 const manyGroups = 20
 
-func (c *Cluster) writeToMany(client *Client) {
+func writeToMany(c *Cluster, client *Client) {
 	c.T.Helper()
 	for i := range manyGroups {
-		c.Must(client.try(patience, fmt.Sprint("bad", i), "x", "1"))
+		c.Must(client.Try(Patience, fmt.Sprint("bad", i), "x", "1"))
 	}
 }
 
@@ -89,13 +88,13 @@ func TestOneBadGroupLeavesTheOthersAlone(t *testing.T) {
 	for name, hook := range map[string]func(memstore.Op) error{"errors": fail, "hangs": hang} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{Stopped: true}, func(c *Cluster) {
-				c.startWith(5 * time.Second)
+				startWith(c, 5*time.Second)
 				client := c.Client("a", txclient.Leader)
-				c.writeToMany(client)
+				writeToMany(c, client)
 				client.Set("x", "0")
 				c.Converge()
 				c.Crash("c")
-				c.Must(client.try(patience, "bad0", "x", "2"))
+				c.Must(client.Try(Patience, "bad0", "x", "2"))
 				c.Disks["c"].Intercept(func(op memstore.Op) error {
 					if strings.HasPrefix(string(op.Record), "acceptor/bad") {
 						return hook(op)
@@ -104,7 +103,7 @@ func TestOneBadGroupLeavesTheOthersAlone(t *testing.T) {
 				})
 				c.Start("c")
 				load(client, "x", time.Minute, Timeout/8)
-				c.expectCollected("c", 0.8)
+				expectCollected(c, "c", 0.8)
 				if c.Ask("c", wire.Request{Begin: &wire.Begin{}}).Behind {
 					c.T.Error("c counts as behind in the good group")
 				}
@@ -122,7 +121,7 @@ func TestSlowSweepLeavesTheOthersAlone(t *testing.T) {
 	for _, kind := range []memstore.OpKind{memstore.Collect, memstore.Trim} {
 		t.Run(string(kind), func(t *testing.T) {
 			Run(t, Layout{Stopped: true}, func(c *Cluster) {
-				c.startWith(5 * time.Second)
+				startWith(c, 5*time.Second)
 				client := c.Client("a", txclient.Leader)
 				c.Disks["a"].Intercept(func(op memstore.Op) error {
 					if op.Kind == kind && strings.HasPrefix(string(op.Group), "bad") {
@@ -130,10 +129,10 @@ func TestSlowSweepLeavesTheOthersAlone(t *testing.T) {
 					}
 					return nil
 				})
-				c.writeToMany(client)
+				writeToMany(c, client)
 				load(client, "x", time.Minute, Timeout/8)
-				c.expectCollected("a", 0.7)
-				c.expectCollected("b", 0.8)
+				expectCollected(c, "a", 0.7)
+				expectCollected(c, "b", 0.8)
 			})
 		})
 	}
@@ -142,7 +141,7 @@ func TestSlowSweepLeavesTheOthersAlone(t *testing.T) {
 // Every other step of the sweep fails, so one that began again would never end.
 func TestSweepResumes(t *testing.T) {
 	Run(t, Layout{Sites: 1, Stopped: true}, func(c *Cluster) {
-		c.startWith(5 * time.Second)
+		startWith(c, 5*time.Second)
 		var steps atomic.Int64
 		c.Disks["a"].Intercept(only(memstore.Collect, Group, func(memstore.Op) error {
 			if steps.Add(1)%2 == 0 {
@@ -159,18 +158,15 @@ func TestSweepResumes(t *testing.T) {
 }
 
 // skewedClient opens a client in site a whose clock is wrong.
-func (c *Cluster) skewedClient(p txclient.Protocol, skew time.Duration) *Client {
-	c.place("skewed", "a")
-	inner, err := txclient.New(peers.WithClockSkew(c.on("skewed"), skew), c.Config, txclient.WithSite("a"), txclient.WithProtocol(p))
-	c.Must(err)
-	client := &Client{inner, c, "skewed"}
-	c.clients = append(c.clients, client)
-	return client
+func skewedClient(c *Cluster, p txclient.Protocol, skew time.Duration) *Client {
+	c.Skew = func(string) time.Duration { return skew }
+	defer func() { c.Skew = nil }()
+	return c.Client("a", p)
 }
 
 // expectHistory writes for a minute, and checks that the last history is kept and
 // little more.
-func (c *Cluster) expectHistory(client *Client) {
+func expectHistory(c *Cluster, client *Client) {
 	c.T.Helper()
 	const pause = 100 * time.Millisecond
 	load(client, "x", time.Minute-2*c.Config.History, pause)
@@ -185,40 +181,38 @@ func (c *Cluster) expectHistory(client *Client) {
 
 func TestClockAheadDoesNotStopCollection(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(5 * time.Second)
-		c.expectHistory(c.skewedClient(txclient.Paxos, 24*time.Hour))
+		startWith(c, 5*time.Second)
+		expectHistory(c, skewedClient(c, txclient.Paxos, 24*time.Hour))
 	})
 }
 
 func TestClockBehindDoesNotShortenTheHistory(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(5 * time.Second)
-		c.expectHistory(c.skewedClient(txclient.Paxos, -24*time.Hour))
+		startWith(c, 5*time.Second)
+		expectHistory(c, skewedClient(c, txclient.Paxos, -24*time.Hour))
 	})
 }
 
 // No service ever runs for a whole history, so the entries' own times must do.
 func TestShortLivedServicesCollect(t *testing.T) {
 	Run(t, Layout{Sites: 1, Stopped: true}, func(c *Cluster) {
-		c.startWith(time.Minute)
+		startWith(c, time.Minute)
 		for range 10 {
 			load(c.Client("a", txclient.Leader), "x", 20*time.Second, time.Second)
 			c.Restart("a")
 		}
-		c.expectCollected("a", 0.5)
+		expectCollected(c, "a", 0.5)
 	})
 }
 
 func TestRestartWithAClockAheadKeepsTheHistory(t *testing.T) {
 	Run(t, Layout{Stopped: true}, func(c *Cluster) {
-		c.startWith(4 * time.Minute)
+		startWith(c, 4*time.Minute)
 		c.Client("a", txclient.Leader).Set("x", "1")
 		c.Converge()
 		c.Crash("a")
-		s := c.Disks["a"].Open()
-		service, err := txservice.Start(peers.WithClockSkew(c.on("a0"), 24*time.Hour), txservice.Options{Cluster: c.Config, Site: "a", Store: s})
-		c.Must(err)
-		c.services["a0"] = process{service, s}
+		c.Skew = func(string) time.Duration { return 24 * time.Hour }
+		c.Start("a")
 		time.Sleep(3 * time.Minute)
 		if horizon := c.Tip("b").Horizon; horizon > 0 {
 			c.T.Errorf("the horizon is %d within the first history", horizon)

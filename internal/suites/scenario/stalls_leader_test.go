@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -32,8 +32,8 @@ func TestHungLeaderWithAFullQueueIsReplaced(t *testing.T) {
 					writers.Go(func() { _, _ = c.Call("a", wire.Request{Commit: &wire.Commit{Tx: Blind(tip, fmt.Sprint(i), value)}}) })
 				}
 				writers.Wait()
-				if err := other.try(2*Timeout, Group, "x", "2"); err != nil {
-					c.T.Fatalf("b and c are healthy, but with terms %v: %v", c.terms(), err)
+				if err := other.Try(2*Timeout, Group, "x", "2"); err != nil {
+					c.T.Fatalf("b and c are healthy, but with terms %v: %v", terms(c), err)
 				}
 			})
 		})
@@ -50,12 +50,12 @@ func TestEmbeddedClientReplacesAHungLeader(t *testing.T) {
 				c.Disks["a"].Intercept(hook)
 				client, failures := c.Client("b", txclient.Leader, txclient.WithLocalService(c.Service("b0"))), 0
 				for range 3 * txlog.Window {
-					if client.try(time.Second, Group, "x", "2") != nil {
+					if client.Try(time.Second, Group, "x", "2") != nil {
 						failures++
 					}
 				}
 				if failures > 2 {
-					c.T.Fatalf("%d commits at healthy b failed; terms %v", failures, c.terms())
+					c.T.Fatalf("%d commits at healthy b failed; terms %v", failures, terms(c))
 				}
 			})
 		})
@@ -70,7 +70,7 @@ func TestCrawlingLeaderIsReplaced(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			Run(t, Layout{Even: true}, func(c *Cluster) {
-				c.expectEvenLoadStallsOnce(0, func() { c.Disks["a"].Intercept(hook) })
+				expectEvenLoadStallsOnce(c, 0, func() { c.Disks["a"].Intercept(hook) })
 			})
 		})
 	}
@@ -86,13 +86,13 @@ func TestNoHandoverToAHungStore(t *testing.T) {
 				healthy, busy := c.Client("a", txclient.Leader), c.Client("b", txclient.Leader)
 				healthy.Set("x", "1")
 				c.Converge()
-				before := c.terms()
+				before := terms(c)
 				c.Disks["b"].Intercept(hook)
 				var writers sync.WaitGroup
 				writers.Go(func() { load(busy, "b", 10*Timeout, 0) })
-				c.expectOneStall(healthy, 10*Timeout, 300*time.Millisecond)
+				expectOneStall(c, healthy, 10*Timeout, 300*time.Millisecond)
 				writers.Wait()
-				if after := c.terms(); after[1] != before[1] {
+				if after := terms(c); after[1] != before[1] {
 					c.T.Errorf("b took the lead: terms went from %v to %v", before, after)
 				}
 			})
@@ -106,12 +106,12 @@ func TestDeafSiteLeavesTheMajorityAlone(t *testing.T) {
 		first, healthy := c.Client("a", txclient.Leader), c.Client("b", txclient.Leader)
 		first.Set("x", "1")
 		c.Converge()
-		c.rewire(func() { c.cuts[[2]string{"b", "a"}], c.cuts[[2]string{"c", "a"}] = true, true })
-		if first.try(Timeout/2, Group, "x", "in flight") == nil {
+		c.CutOneWay([]string{"b", "c"}, "a")
+		if first.Try(Timeout/2, Group, "x", "in flight") == nil {
 			c.T.Fatal("a deaf site acknowledged a commit")
 		}
 		first.Kill()
-		c.expectOneStall(healthy, 15*Timeout, 20*time.Millisecond)
+		expectOneStall(c, healthy, 15*Timeout, 20*time.Millisecond)
 	})
 }
 
@@ -121,15 +121,15 @@ func TestSiteThatLostABusyLeaderDoesNotDeposeIt(t *testing.T) {
 		atLeader, cutOff := c.Client("a", txclient.Leader), c.Client("b", txclient.Leader)
 		atLeader.Set("x", "1")
 		c.Converge()
-		before := c.terms()
+		before := terms(c)
 		c.Cut("a", "b")
 		var writers sync.WaitGroup
-		writers.Go(func() { c.expectOneStall(atLeader, 10*Timeout, 0) })
+		writers.Go(func() { expectOneStall(c, atLeader, 10*Timeout, 0) })
 		if commits, _, worst := load(cutOff, "b", 9*Timeout, 0); commits < 20 || worst > 3*Timeout {
 			c.T.Errorf("b's client made %d commits, the worst in %v", commits, worst)
 		}
 		writers.Wait()
-		if after := c.terms(); after != before {
+		if after := terms(c); after != before {
 			c.T.Errorf("terms went from %v to %v", before, after)
 		}
 	})
@@ -139,7 +139,7 @@ func TestSiteThatLostABusyLeaderDoesNotDeposeIt(t *testing.T) {
 func TestProbeNeedsAWrite(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
 		probe := func() error {
-			_, err := c.probe.Call(c.Context(), c.probe.At("a"), wire.NewProbe())
+			_, err := c.Probe.Call(c.Context(), c.Probe.At("a"), wire.NewProbe())
 			return err
 		}
 		c.Must(probe())
@@ -152,7 +152,7 @@ func TestProbeNeedsAWrite(t *testing.T) {
 		if err := probe(); err == nil || !strings.Contains(err.Error(), "its store takes over 1s") {
 			c.T.Fatalf("the probe gave %v", err)
 		}
-		c.expectProblem("a", "its store takes over 1s")
+		expectProblem(c, "a", "its store takes over 1s")
 		if took := timed(func() { c.Client("a", txclient.Leader).Set("x", "1") }); took > Timeout/2 {
 			c.T.Errorf("a new client of a took %v to commit", took)
 		}
@@ -177,14 +177,14 @@ func TestSitesThatAreAllSlowGoOnServing(t *testing.T) {
 			for i := range 20 {
 				client.Start().Expect("x", fmt.Sprint(i)).Set("x", fmt.Sprint(i+1)).MustCommit()
 			}
-			c.expectProblem("a", "its store takes over 1s")
+			expectProblem(c, "a", "its store takes over 1s")
 		})
 	}
 }
 
 // expectEvenLoadStallsOnce has a lead, makes it sick, and writes from b and c alike,
 // so that no handover helps. It counts stalls after a grace.
-func (c *Cluster) expectEvenLoadStallsOnce(grace time.Duration, sicken func()) {
+func expectEvenLoadStallsOnce(c *Cluster, grace time.Duration, sicken func()) {
 	c.Client("a", txclient.Leader).Set("x", "1")
 	c.Converge()
 	var clients []*Client
@@ -196,12 +196,12 @@ func (c *Cluster) expectEvenLoadStallsOnce(grace time.Duration, sicken func()) {
 	for i, client := range clients {
 		writers.Go(func() {
 			time.Sleep(time.Duration(i) * 5 * time.Millisecond)
-			load(client, client.host, grace, 0)
-			c.expectOneStall(client, 8*Timeout, 0)
+			load(client, client.Host, grace, 0)
+			expectOneStall(c, client, 8*Timeout, 0)
 		})
 	}
 	writers.Wait()
-	if terms := c.terms(); terms[1]+terms[2] == 0 {
+	if terms := terms(c); terms[1]+terms[2] == 0 {
 		c.T.Errorf("a still leads: terms %v", terms)
 	}
 }
@@ -209,12 +209,10 @@ func (c *Cluster) expectEvenLoadStallsOnce(grace time.Duration, sicken func()) {
 // Within a few round trips the others have measured how slow the link has become.
 func TestLeaderOnASlowLinkIsReplaced(t *testing.T) {
 	Run(t, Layout{Even: true}, func(c *Cluster) {
-		c.expectEvenLoadStallsOnce(3*Timeout, func() {
-			for host, site := range c.sites {
-				if site != "a" {
-					c.net.Set("a0", host, simnet.Faults{Delay: 2 * Timeout / 5})
-					c.net.Set(host, "a0", simnet.Faults{Delay: 2 * Timeout / 5})
-				}
+		expectEvenLoadStallsOnce(c, 3*Timeout, func() {
+			for _, host := range c.Outside("a") {
+				c.Net.Set("a0", host, simnet.Faults{Delay: 2 * Timeout / 5})
+				c.Net.Set(host, "a0", simnet.Faults{Delay: 2 * Timeout / 5})
 			}
 		})
 	})
@@ -226,10 +224,10 @@ func TestFlappingSiteDoesNotDeposeTheLeader(t *testing.T) {
 		healthy, flapping := c.Client("a", txclient.Leader), c.Client("c", txclient.Leader)
 		healthy.Set("x", "1")
 		c.Converge()
-		before := c.terms()
+		before := terms(c)
 		var running sync.WaitGroup
 		running.Go(func() { load(flapping, "c", 10*Timeout, 100*time.Millisecond) })
-		running.Go(func() { c.expectOneStall(healthy, 13*Timeout, 0) })
+		running.Go(func() { expectOneStall(c, healthy, 13*Timeout, 0) })
 		for range 4 {
 			time.Sleep(3 * Timeout / 2)
 			c.Isolate("c")
@@ -237,7 +235,7 @@ func TestFlappingSiteDoesNotDeposeTheLeader(t *testing.T) {
 			c.Heal()
 		}
 		running.Wait()
-		if after := c.terms(); after != before {
+		if after := terms(c); after != before {
 			c.T.Errorf("terms went from %v to %v", before, after)
 		}
 	})
@@ -248,7 +246,7 @@ func TestLeaderStaysWhereAllStoresAreSlow(t *testing.T) {
 		client := c.Client("a", txclient.Leader)
 		client.Set("x", "0")
 		c.Converge()
-		before := c.terms()
+		before := terms(c)
 		for _, disk := range c.Disks {
 			disk.Intercept(only(memstore.Write, Group, memstore.Crawl(3*Timeout/4)))
 		}
@@ -257,7 +255,7 @@ func TestLeaderStaysWhereAllStoresAreSlow(t *testing.T) {
 			writers.Go(func() { load(client, fmt.Sprint(i), 8*Timeout, time.Duration(i)*time.Millisecond) })
 		}
 		writers.Wait()
-		if after := c.terms(); after != before {
+		if after := terms(c); after != before {
 			c.T.Errorf("terms went from %v to %v", before, after)
 		}
 	})
@@ -271,10 +269,7 @@ func TestStatusNamesASiteWhoseStoreNeverReturns(t *testing.T) {
 			<-thawed
 			return nil
 		})
-		c.place("admin", "b")
-		operator, err := admin.Open(c.on("admin"), c.Config, "b", nil)
-		c.Must(err)
-		defer operator.Close()
+		operator := operatorAt(c, "b")
 		status, err := operator.Status(c.Context())
 		c.Must(err)
 		if a := status.Services[0]; a.Votes || a.Problem == "" || status.Voting() != 2 {

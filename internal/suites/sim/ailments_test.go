@@ -38,7 +38,7 @@ func (w *world) drawScope(d dice, s *site) scope {
 		c.group = pick(d, w.groups...)
 	}
 	if p := w.service(s, d.IntN(w.services)); d.chance(0.3) && w.services > 1 && p != nil {
-		c.via = p.store
+		c.via = p.Store
 	}
 	return c
 }
@@ -60,9 +60,9 @@ func (w *world) sickenStore(d dice, s *site) {
 	default:
 		ail = memstore.Throttle(delay / 4)
 	}
-	w.note("the store of %s %s (%v): calls %v, group %q, one service only %t", s.Name, symptom, delay, c.kinds, c.group, c.via != nil)
+	w.Note("the store of %s %s (%v): calls %v, group %q, one service only %t", s.Name, symptom, delay, c.kinds, c.group, c.via != nil)
 	s.release = sync.OnceFunc(func() { close(released) })
-	s.disk.Intercept(func(op memstore.Op) error {
+	w.Disks[s.Name].Intercept(func(op memstore.Op) error {
 		if c.covers(op) {
 			return ail(op)
 		}
@@ -71,7 +71,7 @@ func (w *world) sickenStore(d dice, s *site) {
 }
 
 func (w *world) cureStore(s *site) {
-	s.disk.Intercept(nil)
+	w.Disks[s.Name].Intercept(nil)
 	s.release()
 }
 
@@ -80,7 +80,7 @@ type silence struct{ deaf, mute bool }
 
 // cutOff silences some hosts towards all others.
 func (w *world) cutOff(hosts []string, how silence) {
-	w.note("cut off %v: %+v", hosts, how)
+	w.Note("cut off %v: %+v", hosts, how)
 	others := []string{"operator"}
 	for _, s := range w.sites {
 		others = append(others, s.hosts...)
@@ -88,10 +88,10 @@ func (w *world) cutOff(hosts []string, how silence) {
 	for _, other := range slices.DeleteFunc(others, func(host string) bool { return slices.Contains(hosts, host) }) {
 		for _, host := range hosts {
 			if how.deaf {
-				w.net.Cut(other, host)
+				w.Net.Cut(other, host)
 			}
 			if how.mute {
-				w.net.Cut(host, other)
+				w.Net.Cut(host, other)
 			}
 		}
 	}
@@ -100,7 +100,7 @@ func (w *world) cutOff(hosts []string, how silence) {
 // sickenNetwork makes a site's services deaf, mute or both. It reports whether the
 // site's clients are too.
 func (w *world) sickenNetwork(d dice, s *site) (clientsToo bool) {
-	hosts, clientsToo := s.serviceHosts(), d.chance(0.5)
+	hosts, clientsToo := w.Hosts(s.Name), d.chance(0.5)
 	if clientsToo {
 		hosts = s.hosts
 	}
@@ -114,14 +114,14 @@ func (w *world) damage(d dice, s *site) (evident func() bool) {
 	s.damaged = true
 	if d.chance(0.4) {
 		part := pick(d, memstore.Records, memstore.Log, memstore.Data)
-		w.note("damage the %s of %s", part, s.Name)
-		s.disk.Damage(part)
-		return s.disk.DamageReported
+		w.Note("damage the %s of %s", part, s.Name)
+		w.Disks[s.Name].Damage(part)
+		return w.Disks[s.Name].DamageReported
 	}
 	part := pick(d, memstore.Log, memstore.Data, memstore.Data)
-	w.note("%s silently loses its %s", s.Name, part)
-	w.crash(s)
-	s.disk.Lose(part)
+	w.Note("%s silently loses its %s", s.Name, part)
+	w.Crash(s.Name)
+	w.Disks[s.Name].Lose(part)
 	// A log that was collected, or a floor that was never raised, loses nothing.
 	needed := w.ledger.stored(s.Name, txlog.System).Floor.Written > 0 && (part == memstore.Data || w.plan.history == time.Hour)
 	w.boot(s)
@@ -130,8 +130,8 @@ func (w *world) damage(d dice, s *site) (evident func() bool) {
 
 // wipe gives a site an empty store.
 func (w *world) wipe(s *site) {
-	w.note("wipe %s", s.Name)
-	w.crash(s)
+	w.Note("wipe %s", s.Name)
+	w.Crash(s.Name)
 	w.giveDisk(s)
 }
 
@@ -145,15 +145,15 @@ const (
 )
 
 func (w *world) sendAway(s *site, how absence) {
-	w.note("%s goes away", s.Name)
+	w.Note("%s goes away", s.Name)
 	if s.absence = how; how == poweredOff {
-		w.crash(s)
+		w.Crash(s.Name)
 	}
 	w.healNetwork()
 }
 
 func (w *world) bringBack(s *site) {
-	w.note("%s comes back", s.Name)
+	w.Note("%s comes back", s.Name)
 	s.absence = present
 	w.healNetwork()
 	w.boot(s)

@@ -26,10 +26,10 @@ const (
 
 // commitBeyondQuota throttles every store, and commits more than one call can write.
 func (w *world) commitBeyondQuota() {
-	w.note("throttle every store")
+	w.Note("throttle every store")
 	members := w.members()
 	for _, s := range members {
-		s.disk.Intercept(memstore.Throttle(timeout / quota))
+		w.Disks[s.Name].Intercept(memstore.Throttle(timeout / quota))
 	}
 	const group = "wide"
 	var result txclient.Result
@@ -48,7 +48,7 @@ func (w *world) commitBeyondQuota() {
 	for _, s := range members {
 		for w.ledger.stored(s.Name, group).Floor.Position < txlog.Position(result.Position) {
 			if time.Sleep(timeout / 2); time.Now().After(end) {
-				w.t.Fatalf("throttled site %s has not applied %d writes after %d timeouts", s.Name, wideRows, wideBound/timeout)
+				w.T.Fatalf("throttled site %s has not applied %d writes after %d timeouts", s.Name, wideRows, wideBound/timeout)
 			}
 		}
 		w.cureStore(s)
@@ -92,7 +92,7 @@ var filedReads atomic.Uint64
 func (w *world) readCaches() {
 	group := txlog.Group(w.groups[0])
 	for _, s := range w.members() {
-		s.disk.Intercept(func(op memstore.Op) error {
+		w.Disks[s.Name].Intercept(func(op memstore.Op) error {
 			if op.Kind == memstore.Get && txlog.Group(op.Group) == group {
 				return memstore.ErrInjected
 			}

@@ -18,13 +18,13 @@ var backups atomic.Uint64
 // ends well must be a strict read of the whole group.
 func (w *world) backUp(d dice) {
 	group, config := pick(d, w.groups...), w.anyConfig()
-	w.note("back up %s", group)
+	w.Note("back up %s", group)
 	w.busy.Go(func() {
-		ctx, cancel := context.WithTimeout(w.on("archivist"), 8*timeout)
+		ctx, cancel := context.WithTimeout(w.On("archivist"), 8*timeout)
 		defer cancel()
 		record := w.history.Begin("archivist", group)
 		at, rows, err := copyGroup(ctx, config, txlog.Group(group))
-		if w.note("backup of %s at %d: %v", group, at, err); err != nil {
+		if w.Note("backup of %s at %d: %v", group, at, err); err != nil {
 			record.Aborted()
 			return
 		}
@@ -61,16 +61,16 @@ func copyGroup(ctx context.Context, config cluster.Config, group txlog.Group) (t
 // Services reload their keys, and clients are started again with theirs.
 func (w *world) rotateKey(d dice) {
 	w.mu.Lock()
-	switch keys := w.config.Keys; {
+	switch keys := w.Config.Keys; {
 	case len(keys) == 1:
-		w.config.Keys, w.promoted = []cluster.Key{keys[0], {1, byte(d.Uint64()), byte(d.Uint64()), keys[0][3] + 1}}, false
+		w.Config.Keys, w.promoted = []cluster.Key{keys[0], {1, byte(d.Uint64()), byte(d.Uint64()), keys[0][3] + 1}}, false
 	case !w.promoted:
-		w.config.Keys, w.promoted = []cluster.Key{keys[1], keys[0]}, true
+		w.Config.Keys, w.promoted = []cluster.Key{keys[1], keys[0]}, true
 	default:
-		w.config.Keys = slices.Clip(keys[:1])
+		w.Config.Keys = slices.Clip(keys[:1])
 	}
 	w.mu.Unlock()
-	w.note("a step of key rotation")
+	w.Note("a step of key rotation")
 	w.reload()
 	for i := range w.clients {
 		w.restartClient(i)

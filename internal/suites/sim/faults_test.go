@@ -76,8 +76,8 @@ func (w *world) drawFaults(d dice) (kinds []func(dice), pace time.Duration) {
 func (w *world) anySite(d dice) *site { return pick(d, w.members()...) }
 
 func (w *world) healNetwork() {
-	w.note("heal the network")
-	w.net.Heal()
+	w.Note("heal the network")
+	w.Net.Heal()
 	for _, s := range w.sites {
 		if s.absence == unplugged {
 			w.cutOff(s.hosts, silence{deaf: true, mute: true})
@@ -90,8 +90,8 @@ func (w *world) wellStore() memstore.Faults {
 }
 
 func (w *world) mend(s *site) {
-	w.note("mend %s", s.Name)
-	s.disk.SetFaults(w.wellStore())
+	w.Note("mend %s", s.Name)
+	w.Disks[s.Name].SetFaults(w.wellStore())
 	w.cureStore(s)
 	w.boot(s)
 }
@@ -112,7 +112,7 @@ func (w *world) weather(d dice) {
 		Jitter: pick(d, 0, 5*time.Millisecond, 50*time.Millisecond), Loss: pick(d, 0, 0.05, 0.3), Duplicate: pick(d, 0, 0.2),
 		Straggle: pick(d, 0, 0.05), StraggleFor: 6 * timeout,
 	}
-	w.note("weather %+v", bad)
+	w.Note("weather %+v", bad)
 	w.eachLink(func(_, _ *site, f *simnet.Faults) {
 		bad.Delay, bad.Cut = f.Delay, f.Cut
 		*f = bad
@@ -123,7 +123,7 @@ func (w *world) weather(d dice) {
 func (w *world) split(d dice) func(cut bool) {
 	side := d.Uint64()
 	return func(cut bool) {
-		w.note("cut %t between the sides %07b (a is last)", cut, side&127)
+		w.Note("cut %t between the sides %07b (a is last)", cut, side&127)
 		w.eachLink(func(from, to *site, f *simnet.Faults) {
 			if side>>from.index&1 != side>>to.index&1 {
 				f.Cut = cut
@@ -144,7 +144,7 @@ func (w *world) flap(d dice) {
 
 func (w *world) cutOneWay(d dice) {
 	deaf, unheard := w.anySite(d), w.anySite(d)
-	w.note("%s cannot hear %s", deaf.Name, unheard.Name)
+	w.Note("%s cannot hear %s", deaf.Name, unheard.Name)
 	w.eachLink(func(from, to *site, f *simnet.Faults) { f.Cut = f.Cut || from == unheard && to == deaf })
 }
 
@@ -159,15 +159,16 @@ func (w *world) weaken(d dice, sites ...*site) {
 	}
 	for _, s := range sites {
 		faults.Seed = d.Uint64()
-		w.note("store of %s: %+v", s.Name, faults)
-		s.disk.SetFaults(faults)
+		w.Note("store of %s: %+v", s.Name, faults)
+		w.Disks[s.Name].SetFaults(faults)
 	}
 }
 
 func (w *world) killService(d dice) {
 	s, i := w.anySite(d), d.IntN(w.services)
-	w.note("kill %s", s.hosts[i])
-	if w.kill(s, i); d.chance(0.5) {
+	w.Note("kill %s", s.hosts[i])
+	w.Kill(s.hosts[i])
+	if d.chance(0.5) {
 		w.boot(s)
 	}
 }
@@ -178,8 +179,8 @@ func (w *world) crashSite(d dice) {
 		victims = w.members()
 	}
 	for _, s := range victims {
-		w.note("crash %s", s.Name)
-		w.crash(s)
+		w.Note("crash %s", s.Name)
+		w.Crash(s.Name)
 	}
 	if len(victims) > 1 || d.chance(0.5) {
 		for _, s := range victims {
@@ -195,7 +196,7 @@ func (w *world) restartClient(i int) {
 	kill := w.killers[i]
 	w.mu.Unlock()
 	if kill != nil {
-		w.note("kill %s", clientHost(i))
+		w.Note("kill %s", clientHost(i))
 		kill()
 	}
 }

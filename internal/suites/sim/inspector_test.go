@@ -107,7 +107,7 @@ func (w *world) foundGroup(d dice, s *site) {
 	req := wire.Request{Group: txlog.Group("new-" + s.Name), Begin: &wire.Begin{Confirm: true}}
 	for pause := d.upTo(w.stormTime); peers.Sleep(w.storming, pause) == nil; pause = timeout / 16 {
 		if _, err := w.askService(w.storming, s, d.IntN(w.services), req); err == nil {
-			w.note("site %s founded a group", s.Name)
+			w.Note("site %s founded a group", s.Name)
 			return
 		}
 	}

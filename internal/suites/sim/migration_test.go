@@ -43,7 +43,7 @@ func (w *world) startMigration() *migration {
 	if !d.chance(0.15) || w.theme != turmoil {
 		return nil
 	}
-	m := &migration{w: w, path: filepath.Join(w.t.TempDir(), "backup")}
+	m := &migration{w: w, path: filepath.Join(w.T.TempDir(), "backup")}
 	m.steps = append(m.steps, m.importRows, m.backUp, m.restore)
 	w.busy.Go(func() {
 		for len(m.steps) > 0 && w.storming.Err() == nil {
@@ -58,13 +58,13 @@ func (w *world) startMigration() *migration {
 }
 
 func (m *migration) attempt(ctx context.Context) error {
-	c, err := bulk.Open(m.w.on("migrator"), bulk.Options{Cluster: m.w.anyConfig(), Timeout: 8 * timeout})
+	c, err := bulk.Open(m.w.On("migrator"), bulk.Options{Cluster: m.w.anyConfig(), Timeout: 8 * timeout})
 	if err != nil {
 		return err
 	}
 	defer c.Close()
 	err = m.steps[0](ctx, c)
-	if m.w.note("migration, %d steps from its end: %v", len(m.steps), err); err == nil {
+	if m.w.Note("migration, %d steps from its end: %v", len(m.steps), err); err == nil {
 		m.steps = m.steps[1:]
 	}
 	return err
@@ -113,14 +113,14 @@ func (m *migration) finish() {
 	}
 	for _, group := range []txlog.Group{imported, restored} {
 		w.eventually("reading what was migrated", func(ctx context.Context) error {
-			_, rows, err := copyGroup(peers.WithNetwork(ctx, w.net.Host("migrator")), w.anyConfig(), group)
+			_, rows, err := copyGroup(peers.WithNetwork(ctx, w.Net.Host("migrator")), w.anyConfig(), group)
 			if err == nil && len(rows) != migratedRows {
-				w.t.Errorf("group %s has %d rows, want %d", group, len(rows), migratedRows)
+				w.T.Errorf("group %s has %d rows, want %d", group, len(rows), migratedRows)
 			}
 			for i, row := range rows {
 				value := row.Attrs["v"]
 				if straggler := i == 0 && m.doubted && value == "stale"; row.Key != fmt.Sprint(i) || value != migratedValue(i) && !straggler {
-					w.t.Errorf("row %d of group %s is %q with %.20q", i, group, row.Key, value)
+					w.T.Errorf("row %d of group %s is %q with %.20q", i, group, row.Key, value)
 				}
 			}
 			return err

@@ -28,7 +28,7 @@ func (c change) String() string { return fmt.Sprint(c.verb, " ", c.site.Name) }
 
 // operate runs some work with a fresh link to the cluster.
 func (w *world) operate(ctx context.Context, work func(context.Context, *admin.Admin) error) error {
-	a, err := admin.Open(w.on("operator"), w.anyConfig(), "", nil)
+	a, err := admin.Open(w.On("operator"), w.anyConfig(), "", nil)
 	if err != nil {
 		return err
 	}
@@ -47,11 +47,11 @@ func (w *world) attempt(ctx context.Context, c change) error {
 		case rebuild:
 			result, err = a.RebuildSite(ctx, c.site.Name, admin.SiteOptions{})
 		}
-		if w.note("operator: %v: %v", c, err); err != nil {
+		if w.Note("operator: %v: %v", c, err); err != nil {
 			return err
 		}
 		w.mu.Lock()
-		w.config.Sites, w.epoch = result.Sites, result.Epoch
+		w.Config.Sites, w.epoch = result.Sites, result.Epoch
 		c.site.member = c.verb != remove
 		w.mu.Unlock()
 		w.checkHandedOver()
@@ -134,7 +134,7 @@ func (o *operator) begin() {
 	}
 	c := pick(d, choices...)
 	o.change = &c
-	w.note("operator: %v", c)
+	w.Note("operator: %v", c)
 	switch {
 	case c.verb == add:
 		o.added++

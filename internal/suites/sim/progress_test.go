@@ -109,8 +109,8 @@ func (w *ward) divide() {
 // causeOutage stops a site while the others commit. A lull follows, in which they
 // drop the entries from memory, so that it has to catch up from their stores.
 func (w *ward) causeOutage(s *site) {
-	w.note("an outage at %s", s.Name)
-	w.crash(s)
+	w.Note("an outage at %s", s.Name)
+	w.Crash(s.Name)
 	w.excuseWriters(s, false)
 	time.Sleep(3*timeout + w.dice.upTo(3*timeout))
 	for _, writer := range w.writers {
@@ -125,8 +125,8 @@ func (w *ward) causeOutage(s *site) {
 func (w *ward) sicken(s *site) {
 	switch d, kind := w.dice.fork(), w.dice.IntN(10); {
 	case kind == 0:
-		w.note("crash %s", s.Name)
-		w.crash(s)
+		w.Note("crash %s", s.Name)
+		w.Crash(s.Name)
 		w.excuseWriters(s, false)
 	case kind == 1 && s == w.sick[0]:
 		w.evident = w.damage(d, s)
@@ -218,7 +218,7 @@ func (w *ward) eachHealthyReplica(do func(*site, txlog.Group)) {
 
 func (w *ward) judge(writer *writer) {
 	stalls := writer.stalls()
-	w.note("%s stalled for %v", writer.name, stalls)
+	w.Note("%s stalled for %v", writer.name, stalls)
 	switch sick := len(w.sick); {
 	case len(stalls) == 0, writer.excused:
 	case slices.Contains(w.sick, writer.home):

@@ -8,10 +8,8 @@ import (
 	"runtime/debug"
 	"slices"
 	"testing"
-	"testing/synctest"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/invariant"
 	"github.com/paxoscp/paxoscp/internal/mark"
 	"github.com/paxoscp/paxoscp/internal/testkit/history"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -33,7 +31,6 @@ const coverageSeeds = 200
 const hangAfter = 2 * time.Minute
 
 func TestSeeds(t *testing.T) {
-	invariant.Enable()
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // runs are small and short
 	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
 		for range *repeats {
@@ -69,12 +66,10 @@ func runSeed(t *testing.T, seed uint64) {
 			t.Log(again)
 		}
 	}()
-	synctest.Test(t, newPlan(seed).run)
+	newPlan(seed).simulate(t)
 }
 
-func (p plan) run(t *testing.T) {
-	w := newWorld(t, p)
-	defer w.end()
+func (w *world) run() {
 	for _, s := range w.members() {
 		w.boot(s)
 	}
@@ -88,7 +83,7 @@ func (p plan) run(t *testing.T) {
 
 	var calm context.CancelFunc
 	w.storming, calm = context.WithCancel(context.Background())
-	for i := range p.clients {
+	for i := range w.clients {
 		w.busy.Go(func() { w.runClient(i) })
 	}
 	w.startInspectors()
@@ -124,22 +119,11 @@ func (p plan) run(t *testing.T) {
 
 // checkHistory ends a run that has failed, by the history or in any other way.
 func (w *world) checkHistory() {
-	if w.t.Failed() {
-		w.t.FailNow()
+	if w.T.Failed() {
+		w.T.FailNow()
 	}
 	if err := w.history.Check().Err(); err != nil {
-		w.t.Fatal(err)
-	}
-}
-
-func (w *world) end() {
-	for _, s := range w.sites {
-		w.crash(s)
-	}
-	// Stragglers and late writes have timers to run out.
-	time.Sleep(healTime)
-	if w.t.Failed() {
-		w.t.Logf("trace:\n%s", w.trace.String())
+		w.T.Fatal(err)
 	}
 }
 
@@ -173,10 +157,10 @@ func (w *world) commitWithMajority() {
 	d := newDice(w.seed, 2)
 	members := shuffled(d, w.members())
 	healed := members[:len(members)/2+1]
-	w.note("heal a majority")
-	w.net.Heal()
+	w.Note("heal a majority")
+	w.Net.Heal()
 	for _, s := range members[len(healed):] {
-		w.crash(s)
+		w.Crash(s.Name)
 	}
 	for _, s := range healed {
 		w.mend(s)
@@ -226,7 +210,7 @@ func (w *world) converge() {
 
 // insist repeats some work as a new client at a site, until it succeeds.
 func (w *world) insist(home *site, protocol txclient.Protocol, work func(context.Context, *actor) error) {
-	a := w.newActor("visitor", fmt.Sprintf("visitor@%v", time.Since(w.start)), home, txclient.WithProtocol(protocol))
+	a := w.newActor("visitor", fmt.Sprintf("visitor@%v", w.Elapsed()), home, txclient.WithProtocol(protocol))
 	defer a.close()
 	w.eventually(fmt.Sprintf("%s at site %s", protocol, home.Name), func(ctx context.Context) error { return work(ctx, a) })
 }
@@ -237,7 +221,7 @@ func (w *world) eventually(what string, work func(context.Context) error) {
 	defer cancel()
 	for err := work(ctx); err != nil; err = work(ctx) {
 		if time.Sleep(timeout / 4); ctx.Err() != nil {
-			w.t.Fatalf("%s makes no progress after the faults: %v", what, err)
+			w.T.Fatalf("%s makes no progress after the faults: %v", what, err)
 		}
 	}
 }

@@ -34,12 +34,12 @@ type doubt struct {
 func (w *world) newActor(host, name string, home *site, options ...txclient.Option) *actor {
 	a := &actor{w: w, name: name}
 	var err error
-	if a.client, err = txclient.New(w.on(host), w.configOn(host, home), append(options, txclient.WithSite(home.Name))...); err != nil {
+	if a.client, err = txclient.New(w.On(host), w.configOn(host, home), append(options, txclient.WithSite(home.Name))...); err != nil {
 		panic(err)
 	}
 	life, cancel := context.WithCancel(context.Background())
 	a.life, a.die = life, func() {
-		w.net.Kill(host)
+		w.Net.Kill(host)
 		cancel()
 	}
 	return a
@@ -47,7 +47,7 @@ func (w *world) newActor(host, name string, home *site, options ...txclient.Opti
 
 func (a *actor) close() {
 	if err := a.client.Close(); err != nil {
-		a.w.t.Errorf("closing %s: %v", a.name, err)
+		a.w.T.Errorf("closing %s: %v", a.name, err)
 	}
 	a.die()
 }
@@ -214,7 +214,7 @@ func (a *actor) run(ctx context.Context, s script) error {
 	if death != nil {
 		death.Stop()
 	}
-	a.w.note("%s %s %s local=%t: %+v %v", a.name, s.style, s.group, s.local, result, err)
+	a.w.Note("%s %s %s local=%t: %+v %v", a.name, s.style, s.group, s.local, result, err)
 	record.SetID(string(result.ID))
 	switch unknown, isUnknown := errors.AsType[*txclient.UnknownOutcomeError](err); {
 	case err == nil:
@@ -228,7 +228,7 @@ func (a *actor) run(ctx context.Context, s script) error {
 	case errors.Is(err, txclient.ErrConflict), errors.Is(err, txclient.ErrUnavailable), errors.Is(err, txclient.ErrTooOld):
 		record.Aborted()
 	default:
-		a.w.t.Errorf("%s got an error of no expected kind: %v", a.name, err)
+		a.w.T.Errorf("%s got an error of no expected kind: %v", a.name, err)
 	}
 	return err
 }
@@ -294,14 +294,14 @@ func (w *world) openDoubts() []doubt {
 // one still could.
 func (a *actor) ask(ctx context.Context, q doubt) error {
 	result, err := a.client.Outcome(ctx, q.group, q.id)
-	a.w.note("%s Outcome %s: %+v %v", a.name, q.group, result, err)
+	a.w.Note("%s Outcome %s: %+v %v", a.name, q.group, result, err)
 	switch {
 	case err == nil:
 		q.record.Answer(history.Committed, history.Position(result.Position))
 	case errors.Is(err, txclient.ErrConflict):
 		q.record.Answer(history.Aborted, 0)
 	case !errors.Is(err, txclient.ErrUnknownOutcome):
-		a.w.t.Errorf("%s got an outcome of no expected kind: %v", a.name, err)
+		a.w.T.Errorf("%s got an outcome of no expected kind: %v", a.name, err)
 	case !errors.Is(err, txclient.ErrTooOld):
 		return err
 	}

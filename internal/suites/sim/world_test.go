@@ -13,34 +13,27 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/testkit/history"
-	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
+	"github.com/paxoscp/paxoscp/internal/testkit/virtual"
 	"github.com/paxoscp/paxoscp/internal/txlog"
-	"github.com/paxoscp/paxoscp/txservice"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
-// world is one simulated cluster.
+// world is one run of a plan: its virtual cluster, and what the checks remember.
 type world struct {
 	plan
-	trace
-	t       *testing.T
-	net     *simnet.Net
+	*virtual.Cluster
 	sites   []*site
 	history history.Recorder
 	ledger  *ledger
-	// cacheDir is set if the caches have files.
-	cacheDir string
 
 	// storming ends with the storm, and busy counts the work that then has to end.
 	storming context.Context
 	busy     sync.WaitGroup
 
+	// mu guards the cluster's Config, which lists the members, and what follows.
 	mu sync.Mutex
-	// config is the operator's cluster file, which lists the members.
-	config cluster.Config
 	// epoch is that of the last change of sites to finish.
 	epoch txlog.Epoch
 	// promoted is set once the newer of two keys seals.
@@ -59,13 +52,11 @@ type site struct {
 	// formed is set once the site has seen the cluster form.
 	formed atomic.Bool
 
-	// The world's lock guards these.
-	services []*process
-	// member is false for a spare until it is added, and once removed.
+	// member is false for a spare until it is added, and once removed. The world's
+	// lock guards it.
 	member bool
 
 	// Only the run's own goroutine uses the rest.
-	disk *memstore.Disk
 	// damaged allows the site's services to stop, and stoodAside says that one has.
 	damaged, stoodAside bool
 	// absence keeps the site from the others, whatever the storm mends.
@@ -74,66 +65,71 @@ type site struct {
 	release func()
 }
 
-// process is one life of a service.
-type process struct {
-	*txservice.Service
-	store store.Store
-}
-
 func clientHost(i int) string { return fmt.Sprintf("client%d", i) }
 
 func (s *site) writerHost() string { return "writer-" + s.Name }
 
-func (s *site) serviceHosts() []string { return s.hosts[:len(s.Addresses)] }
+// simulate builds the plan's world, and runs it.
+func (p plan) simulate(t *testing.T) {
+	w := &world{plan: p, killers: map[int]func(){}}
+	options := virtual.Options{Seed: p.seed, Services: p.services, Shared: p.shared, OnHalt: w.judgeHalt}
+	if p.uncached {
+		options.CacheBytes = -1
+	} else if p.diet == overflowing {
+		options.CacheBytes, options.CacheFile = smallCache, true
+	}
+	virtual.Run(t, options, func(c *virtual.Cluster) {
+		w.Cluster, w.ledger = c, newLedger(w.failf)
+		w.Note("%v", p)
+		w.build()
+		w.run()
+	})
+}
 
-func newWorld(t *testing.T, p plan) *world {
-	w := &world{plan: p, t: t, net: simnet.New(p.seed), killers: map[int]func(){}}
-	w.start, w.ledger = time.Now(), newLedger(w.failf)
-	if p.diet == overflowing {
-		w.cacheDir = t.TempDir()
-	}
-	var listed []cluster.Site
-	for i := range p.sites + spares {
-		s := &site{index: i, services: make([]*process, p.services), member: i < p.sites, release: func() {}}
-		s.Name = string(rune('a' + i))
-		for j := range p.services {
-			s.hosts = append(s.hosts, fmt.Sprintf("%s%d", s.Name, j))
-			s.Addresses = append(s.Addresses, s.hosts[j]+":7000")
-		}
-		s.hosts = append(s.hosts, s.writerHost())
+// build lays out the sites, their disks, the clocks and the network.
+func (w *world) build() {
+	for i := range w.plan.sites + spares {
+		name := string(rune('a' + i))
+		s := &site{Site: w.NewSite(name), index: i, member: i < w.plan.sites, release: func() {}}
+		s.hosts = append(w.Hosts(name), s.writerHost())
+		w.sites = append(w.sites, s)
 		w.giveDisk(s)
-		if w.sites = append(w.sites, s); s.member {
-			listed = append(listed, s.Site)
+		if s.member {
+			w.List(name)
 		}
 	}
-	for i, c := range p.clients {
+	for i, c := range w.clients {
 		w.sites[c.site].hosts = append(w.sites[c.site].hosts, clientHost(i))
 	}
-	w.config = cluster.New(listed)
-	w.config.Timeout, w.config.History = timeout, p.history
-	w.net.SetDefault(simnet.Faults{Delay: time.Millisecond})
+	w.Config.Timeout, w.Config.History = timeout, w.plan.history
+	if w.wrongClocks {
+		const day = 24 * time.Hour
+		w.Skew = func(host string) time.Duration {
+			return pick(w.diceOf(host), 0, 0, day, day, -day, 3*time.Second, -3*time.Second)
+		}
+	}
+	w.Net.SetDefault(simnet.Faults{Delay: time.Millisecond})
 	w.eachLink(func(from, to *site, f *simnet.Faults) {
 		if f.Delay = 50 * time.Microsecond; from != to {
-			f.Delay = p.delays[from.index] + p.delays[to.index]
+			f.Delay = w.delays[from.index] + w.delays[to.index]
 		}
 	})
-	w.note("%v", p)
-	return w
 }
 
 // failf fails the run, and marks the moment in the trace. The run goes on, so only
 // the first failure is reported.
 func (w *world) failf(format string, args ...any) {
-	w.note("FAILED: "+format, args...)
-	if !w.t.Failed() {
-		w.t.Errorf(format, args...)
+	w.Note("FAILED: "+format, args...)
+	if !w.T.Failed() {
+		w.T.Errorf(format, args...)
 	}
 }
 
 func (w *world) giveDisk(s *site) {
-	s.disk, s.damaged, s.stoodAside = memstore.New(w.shared), false, false
-	s.disk.SetFaults(w.wellStore())
-	s.disk.Observe(w.ledger.watch(s.Name))
+	s.damaged, s.stoodAside = false, false
+	disk := w.NewDisk(s.Name)
+	disk.SetFaults(w.wellStore())
+	disk.Observe(w.ledger.watch(s.Name))
 }
 
 func (w *world) eachLink(edit func(from, to *site, f *simnet.Faults)) {
@@ -142,7 +138,7 @@ func (w *world) eachLink(edit func(from, to *site, f *simnet.Faults)) {
 			for _, a := range from.hosts {
 				for _, b := range to.hosts {
 					if a != b {
-						w.net.Change(a, b, func(f *simnet.Faults) { edit(from, to, f) })
+						w.Net.Change(a, b, func(f *simnet.Faults) { edit(from, to, f) })
 					}
 				}
 			}
@@ -161,16 +157,6 @@ func (w *world) diceOf(host string) dice {
 	return newDice(w.seed, uint64(crc32.ChecksumIEEE([]byte(host))))
 }
 
-// on returns a context under which clients and services run on a host.
-func (w *world) on(host string) context.Context {
-	ctx := peers.WithNetwork(context.Background(), w.net.Host(host))
-	if w.wrongClocks {
-		const day = 24 * time.Hour
-		ctx = peers.WithClockSkew(ctx, pick(w.diceOf(host), 0, 0, day, day, -day, 3*time.Second, -3*time.Second))
-	}
-	return ctx
-}
-
 // configFor returns a cluster file for a site: the operator's, with that site in it.
 // A process that is running has to learn of later changes from the log.
 func (w *world) configFor(s *site) cluster.Config {
@@ -185,7 +171,7 @@ func (w *world) configFor(s *site) cluster.Config {
 func (w *world) anyConfig() cluster.Config {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.config
+	return w.Config
 }
 
 // configOn is configFor with each site's addresses in a host's own order, so that
@@ -199,19 +185,16 @@ func (w *world) configOn(host string, s *site) cluster.Config {
 	return config
 }
 
-func (w *world) service(s *site, i int) *process {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return s.services[i]
-}
+// service returns a site's ith service, or nil.
+func (w *world) service(s *site, i int) *virtual.Service { return w.Service(s.hosts[i]) }
 
 // reap clears away those of a site's services that have stopped by themselves.
 func (w *world) reap(s *site) {
-	for i := range w.services {
-		if p := w.service(s, i); p != nil {
+	for _, host := range w.Hosts(s.Name) {
+		if service := w.Service(host); service != nil {
 			select {
-			case <-p.Done():
-				w.kill(s, i)
+			case <-service.Done():
+				w.Kill(host)
 			default:
 			}
 		}
@@ -225,40 +208,28 @@ func (w *world) boot(s *site) {
 		return
 	}
 	w.reap(s)
-	for i := range w.services {
-		if w.service(s, i) == nil {
-			w.startService(s, i)
+	for _, host := range w.Hosts(s.Name) {
+		if w.Service(host) == nil {
+			w.startService(s, host)
 		}
 	}
 }
 
-func (w *world) startService(s *site, i int) {
-	host, p := s.hosts[i], &process{store: s.disk.Open()}
-	options := txservice.Options{Cluster: w.configOn(host, s), Site: s.Name, Address: s.Addresses[i], Store: p.store, Logger: w.logger(host)}
-	if w.uncached {
-		options.CacheBytes = -1
-	} else if w.cacheDir != "" {
-		options.CacheBytes, options.CacheDir = smallCache, w.cacheDir
-	}
-	ctx, cancel := context.WithTimeout(w.on(host), 2*timeout)
+func (w *world) startService(s *site, host string) {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
 	defer cancel()
-	var err error
-	p.Service, err = txservice.Start(ctx, options)
-	if w.note("start %s: %v", host, err); err != nil {
+	if err := w.StartWith(ctx, host, w.Disks[s.Name].Open(), w.configOn(host, s)); err != nil {
 		if errors.Is(err, store.ErrDamaged) {
-			w.judgeStop(s, err)
+			w.judgeHalt(s.Name, err)
 		}
-		_ = p.store.Close() // a fault may fail this too
 		return
 	}
-	w.mu.Lock()
-	s.services[i] = p
-	w.mu.Unlock()
+	service := w.Service(host)
 	go func() {
 		select {
-		case <-p.Ready():
+		case <-service.Ready():
 			s.formed.Store(true)
-		case <-p.Done():
+		case <-service.Done():
 		}
 	}()
 }
@@ -266,8 +237,9 @@ func (w *world) startService(s *site, i int) {
 // stopsForDamage counts the services that stopped by themselves, in all runs.
 var stopsForDamage atomic.Uint64
 
-// judgeStop accepts one reason for a service to stop by itself: damage that was done.
-func (w *world) judgeStop(s *site, reason error) {
+// judgeHalt accepts one reason for a service to stop by itself: damage that was done.
+func (w *world) judgeHalt(name string, reason error) {
+	s := w.sites[slices.IndexFunc(w.sites, func(s *site) bool { return s.Name == name })]
 	if !s.damaged || !errors.Is(reason, store.ErrDamaged) || !strings.Contains(reason.Error(), "site rebuild "+s.Name) {
 		w.failf("a service of site %s, damaged %t, stopped by itself: %v", s.Name, s.damaged, reason)
 	}
@@ -275,39 +247,12 @@ func (w *world) judgeStop(s *site, reason error) {
 	stopsForDamage.Add(1)
 }
 
-// kill is kill -9: nothing more reaches the network or the store.
-func (w *world) kill(s *site, i int) {
-	p := w.service(s, i)
-	if p == nil {
-		return
-	}
-	w.mu.Lock()
-	s.services[i] = nil
-	w.mu.Unlock()
-	w.net.Kill(s.hosts[i])
-	_ = p.store.Close() // a crash may have closed it
-	if err := p.Close(); err != nil {
-		w.judgeStop(s, err)
-	}
-}
-
-// crash cuts a site's power, which loses what its store had not synced.
-func (w *world) crash(s *site) {
-	for _, host := range s.serviceHosts() {
-		w.net.Kill(host)
-	}
-	s.disk.Crash()
-	for i := range w.services {
-		w.kill(s, i)
-	}
-}
-
 // reload gives every running service the operator's cluster file.
 func (w *world) reload() {
 	for _, s := range w.sites {
-		for i, host := range s.serviceHosts() {
-			if p := w.service(s, i); p != nil {
-				if err := p.Reload(w.configOn(host, s)); err != nil {
+		for _, host := range w.Hosts(s.Name) {
+			if service := w.Service(host); service != nil {
+				if err := service.Reload(w.configOn(host, s)); err != nil {
 					w.failf("reloading %s: %v", host, err)
 				}
 			}

@@ -45,7 +45,7 @@ func (w *world) newWriter(d dice, name string, home *site, group string) *writer
 		actor: w.newActor(home.writerHost(), name, home, options...), home: home, group: group, embedded: embedded,
 		deadline: pick(d, timeout/2, 9*timeout/10, 3*timeout/2, 20*timeout), blind: d.chance(0.5),
 	}
-	w.note("%s writes to %s: deadline %v, blind %t, embedded %t", name, group, writer.deadline, writer.blind, embedded)
+	w.Note("%s writes to %s: deadline %v, blind %t, embedded %t", name, group, writer.deadline, writer.blind, embedded)
 	return writer
 }
 

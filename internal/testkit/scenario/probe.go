@@ -6,6 +6,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/testkit/virtual"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -17,7 +18,7 @@ func (c *Cluster) Call(to string, req wire.Request) (*wire.Reply, error) {
 		to += "0"
 	}
 	req.Group = Group
-	return c.probe.Call(c.Context(), peers.Service{Site: to[:1], Addr: address(to)}, &req)
+	return c.Probe.Call(c.Context(), peers.Service{Site: virtual.SiteOf(to), Addr: virtual.Address(to)}, &req)
 }
 
 // Ask is a Call that must succeed.

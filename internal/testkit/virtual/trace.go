@@ -1,4 +1,4 @@
-package sim
+package virtual
 
 import (
 	"fmt"
@@ -10,7 +10,13 @@ import (
 	"github.com/sirupsen/logrus"
 )
 
-// trace is what happened in a run, in order of virtual time.
+// Note adds a line to the trace, which also holds the services' logs.
+func (c *Cluster) Note(format string, args ...any) { c.trace.note(format, args...) }
+
+// Elapsed returns the time since the test began, as the trace gives it.
+func (c *Cluster) Elapsed() time.Duration { return time.Since(c.trace.start) }
+
+// trace is what happened in a test, in order of time.
 type trace struct {
 	start time.Time
 	mu    sync.Mutex

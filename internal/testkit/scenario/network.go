@@ -19,13 +19,16 @@ const (
 // withinSite is the one-way delay inside a site, and from a script to any host.
 const withinSite = 10 * time.Microsecond
 
+// link is one direction, from a site to a site or a host.
+type link struct{ from, to string }
+
 func (c *Cluster) delay(from, to string) time.Duration {
 	switch first, second := min(from, to), max(from, to); {
 	case from == to:
 		return withinSite
 	case first == "a" && second == "b":
 		return Near / 2
-	case c.layout.Even:
+	case c.even:
 		return Near/2 + time.Millisecond
 	case first == "a":
 		return Far / 2
@@ -33,27 +36,47 @@ func (c *Cluster) delay(from, to string) time.Duration {
 	return Farthest / 2
 }
 
-func (c *Cluster) place(host, site string) { c.rewire(func() { c.sites[host] = site }) }
+// Place puts a host in a site, whose distances and cuts it then shares.
+func (c *Cluster) Place(host, site string) { c.rewire(func() { c.sites[host] = site }) }
 
+// Outside returns the hosts that are placed in other sites than this one.
+func (c *Cluster) Outside(site string) []string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var hosts []string
+	for host, its := range c.sites {
+		if its != site {
+			hosts = append(hosts, host)
+		}
+	}
+	return hosts
+}
+
+// rewire makes a change to the places or the cuts, and sets every link anew.
 func (c *Cluster) rewire(change func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	change()
 	for from, fromSite := range c.sites {
 		for to, toSite := range c.sites {
-			cut := c.cuts[[2]string{fromSite, toSite}] || c.cuts[[2]string{fromSite, to}]
-			c.net.Set(from, to, simnet.Faults{Delay: c.delay(fromSite, toSite), Cut: cut})
+			cut := c.cuts[link{fromSite, toSite}] || c.cuts[link{fromSite, to}]
+			c.Net.Set(from, to, simnet.Faults{Delay: c.delay(fromSite, toSite), Cut: cut})
 		}
 	}
 }
 
 // Cut drops all traffic between a site and each of the others, their clients'
 // too. Datagrams under way still arrive, and so do the script's own messages.
-func (c *Cluster) Cut(site string, others ...string) {
+func (c *Cluster) Cut(site string, others ...string) { c.setCut(true, site, others) }
+
+// Join undoes a Cut.
+func (c *Cluster) Join(site string, others ...string) { c.setCut(false, site, others) }
+
+func (c *Cluster) setCut(cut bool, site string, others []string) {
 	c.rewire(func() {
 		for _, other := range others {
 			if other != site {
-				c.cuts[[2]string{site, other}], c.cuts[[2]string{other, site}] = true, true
+				c.cuts[link{site, other}], c.cuts[link{other, site}] = cut, cut
 			}
 		}
 	})
@@ -62,14 +85,17 @@ func (c *Cluster) Cut(site string, others ...string) {
 // Isolate cuts a site off from all others.
 func (c *Cluster) Isolate(site string) { c.Cut(site, c.Sites()...) }
 
-// Deafen drops all that is sent to a client, which can still send.
-func (c *Cluster) Deafen(client *Client) {
+// CutOneWay drops what each of some sites sends to a site or a host.
+func (c *Cluster) CutOneWay(from []string, to string) {
 	c.rewire(func() {
-		for _, site := range c.Sites() {
-			c.cuts[[2]string{site, client.host}] = true
+		for _, site := range from {
+			c.cuts[link{site, to}] = true
 		}
 	})
 }
+
+// Deafen drops all that is sent to a client, which can still send.
+func (c *Cluster) Deafen(client *Client) { c.CutOneWay(c.Sites(), client.Host) }
 
 // Heal undoes every cut.
 func (c *Cluster) Heal() { c.rewire(func() { clear(c.cuts) }) }
