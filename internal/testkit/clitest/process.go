@@ -22,6 +22,8 @@ const patience = 90 * time.Second
 type Shell struct {
 	T   testing.TB
 	Dir string
+	// Binary, if set, is run in place of this checkout's paxoscp.
+	Binary string
 	// Env holds further variables, as NAME=VALUE.
 	Env []string
 	// Script, if set, is a line for sh that starts each command, which it finds in "$@".
@@ -98,7 +100,11 @@ type Process struct {
 // Spawn starts a command.
 func (s *Shell) Spawn(args ...string) *Process {
 	s.T.Helper()
-	p := &Process{t: s.T, args: args, cmd: exec.Command(Binary(s.T), args...), done: make(chan struct{})}
+	path := s.Binary
+	if path == "" {
+		path = Binary(s.T)
+	}
+	p := &Process{t: s.T, args: args, cmd: exec.Command(path, args...), done: make(chan struct{})}
 	if s.Script != "" {
 		p.cmd = exec.Command("sh", append([]string{"-c", s.Script, "sh"}, p.cmd.Args...)...)
 	}
@@ -122,7 +128,17 @@ func (s *Shell) Spawn(args ...string) *Process {
 
 // With returns a shell in the same folder that has a [Shell.Script].
 func (s *Shell) With(script string) *Shell {
-	return &Shell{T: s.T, Dir: s.Dir, Env: s.Env, Script: script}
+	with := *s
+	with.Script = script
+	return &with
+}
+
+// Released returns a shell in the same folder that runs the [ReleasedBinary].
+func (s *Shell) Released() *Shell {
+	s.T.Helper()
+	shell := *s
+	shell.Binary = ReleasedBinary(s.T)
+	return &shell
 }
 
 // Pid returns the process's id.

@@ -1,4 +1,4 @@
-package crashtest
+package bank
 
 import (
 	"context"
@@ -35,7 +35,7 @@ const (
 
 // teller runs one transaction at a time in one group.
 type teller struct {
-	bank *bank
+	bank *Bank
 	// name stands for the client, which another group's teller shares.
 	name     string
 	client   *txclient.Client
@@ -58,15 +58,16 @@ type style struct {
 }
 
 // work finishes its last transaction, and settles it, after the shift has ended.
-func (t *teller) work(shift context.Context, d dice) {
+func (t *teller) work(shift context.Context, d Dice) {
+	timeout := t.bank.timeout
 	for shift.Err() == nil {
-		time.Sleep(d.upTo(longestPause))
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(shift), pick(d, timeout/4, timeout, 4*timeout))
+		time.Sleep(d.UpTo(longestPause))
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(shift), Pick(d, timeout/4, timeout, 4*timeout))
 		s := style{readOnly: d.IntN(4) == 0, local: d.IntN(3) == 0, byHand: d.IntN(3) == 0}
 		if s.readOnly {
 			t.audit(ctx, s)
 		} else {
-			t.transfer(ctx, s, newDice(d.Uint64(), 0))
+			t.transfer(ctx, s, NewDice(d.Uint64(), 0))
 		}
 		cancel()
 	}
@@ -88,7 +89,7 @@ func (t *teller) audit(ctx context.Context, s style) {
 	}
 }
 
-func (t *teller) transfer(ctx context.Context, s style, d dice) {
+func (t *teller) transfer(ctx context.Context, s style, d Dice) {
 	order, amount, runs := d.Perm(accounts), 1+d.IntN(deposit/2), int64(0)
 	record, id, err := t.transact(ctx, s, func(books *books) error {
 		runs++
@@ -164,7 +165,7 @@ func (t *teller) byHand(ctx context.Context, attempt func(*txclient.Tx) error, o
 }
 
 // settle asks until there is an answer, for longer than any fault lasts.
-func (t *teller) settle(record *history.Tx, id txclient.ID, d dice) event {
+func (t *teller) settle(record *history.Tx, id txclient.ID, d Dice) event {
 	for start := time.Now(); !t.bank.t.Failed(); {
 		if e := t.ask(record, id, d); e != unknown {
 			return e
@@ -177,10 +178,10 @@ func (t *teller) settle(record *history.Tx, id txclient.ID, d dice) event {
 }
 
 // ask puts the question to any client, and records the answer.
-func (t *teller) ask(record *history.Tx, id txclient.ID, d dice) event {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
+func (t *teller) ask(record *history.Tx, id txclient.ID, d Dice) event {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*t.bank.timeout)
 	defer cancel()
-	result, err := pick(d, t.bank.tellers...).client.Outcome(ctx, t.group, id)
+	result, err := Pick(d, t.bank.tellers...).client.Outcome(ctx, t.group, id)
 	switch {
 	case err == nil:
 		record.Answer(history.Committed, history.Position(result.Position))
