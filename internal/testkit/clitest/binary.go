@@ -17,9 +17,6 @@ import (
 	"testing"
 )
 
-// releasedCommit is the release that this checkout must run beside.
-const releasedCommit = "0d9999d2bb7724dfaeca619bfd913e84bc6ca35e"
-
 var errNoHistory = errors.New("this test builds the released commit, so it needs git and a clone with its history: git fetch --unshallow")
 
 var (
@@ -97,15 +94,19 @@ func (b *binary) build() (path string, err error) {
 	return path, err
 }
 
-// unpackReleased copies the released commit's files to dir.
+// unpackReleased copies to dir the files of the commit that scripts/released names.
 func unpackReleased(dir string) (string, error) {
-	archive := filepath.Join(dir, "source.tar")
 	root, err := runIn(packageDir, "git", "rev-parse", "--show-toplevel")
-	if err == nil {
-		_, err = runIn(root, "git", "archive", "--output", archive, releasedCommit)
-	}
 	if err != nil {
-		return "", fmt.Errorf("%w\n%w", errNoHistory, err)
+		return "", errors.Join(errNoHistory, err)
+	}
+	commit, err := os.ReadFile(filepath.Join(root, "scripts", "released"))
+	if err != nil {
+		return "", err
+	}
+	archive := filepath.Join(dir, "source.tar")
+	if _, err := runIn(root, "git", "archive", "--output", archive, strings.TrimSpace(string(commit))); err != nil {
+		return "", errors.Join(errNoHistory, err)
 	}
 	_, err = runIn(dir, "tar", "-xf", archive)
 	return dir, err
