@@ -60,29 +60,13 @@ func copiedGroup(c *cli.Context, word string) (txlog.Group, error) {
 	return txlog.Group(name), txlog.CheckSize("group name", len(name), txlog.MaxGroup)
 }
 
-// existingGroups returns the named groups if they all exist, or with no names
-// all of the cluster's. A mistyped name must not pass for an empty group.
-func existingGroups(c *cli.Context, names []txlog.Group) ([]txlog.Group, error) {
-	err := withAdmin(c, func(ctx context.Context, a *admin.Admin) error {
-		for _, name := range names {
-			if err := a.FindGroup(ctx, name); err != nil {
-				return err
-			}
-		}
-		if len(names) > 0 {
-			return nil
-		}
-		for tip, err := range a.Groups(ctx) {
-			if err != nil {
-				return err
-			}
-			if tip.Group != txlog.System {
-				names = append(names, tip.Group)
-			}
-		}
-		return nil
+// existingGroups is [admin.Admin.UserGroups] over a link of its own.
+func existingGroups(c *cli.Context, names []txlog.Group) (groups []txlog.Group, err error) {
+	err = withAdmin(c, func(ctx context.Context, a *admin.Admin) (err error) {
+		groups, err = a.UserGroups(ctx, names)
+		return err
 	})
-	return names, err
+	return groups, err
 }
 
 func openInput(path string) (*os.File, error) {

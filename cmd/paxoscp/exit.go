@@ -9,6 +9,7 @@ import (
 	"github.com/paxoscp/paxoscp/hbase"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
+	"github.com/paxoscp/paxoscp/internal/ops/backup"
 	"github.com/paxoscp/paxoscp/internal/ops/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -43,7 +44,7 @@ func statusOf(err error) exitStatus {
 		return exitUsage
 	case errors.Is(err, txclient.ErrConflict):
 		return exitAborted
-	case errors.Is(err, txclient.ErrNotFound), errors.Is(err, admin.ErrNoGroup):
+	case errors.Is(err, txclient.ErrNotFound), errors.Is(err, admin.ErrNoGroup), errors.Is(err, backup.ErrNoGroup):
 		return exitNotFound
 	}
 	return exitFailed

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -57,7 +56,14 @@ func runGC(c *cli.Context) error {
 	defer a.Close()
 	ctx, cancel := withTimeout(c)
 	defer cancel()
-	groups, err := groupsToCollect(ctx, a, args)
+	var named []txlog.Group
+	for _, name := range args {
+		if name == "" {
+			return usagef("the group name is empty: name a group, or leave it out for all")
+		}
+		named = append(named, txlog.Group(name))
+	}
+	groups, err := a.UserGroups(ctx, named)
 	if err != nil {
 		return err
 	}
@@ -77,25 +83,6 @@ func runGC(c *cli.Context) error {
 		notef(c, "there are no groups yet")
 	}
 	return cmp.Or(err, printErr)
-}
-
-func groupsToCollect(ctx context.Context, a *admin.Admin, args []string) ([]txlog.Group, error) {
-	if len(args) == 1 {
-		if args[0] == "" {
-			return nil, usagef("the group name is empty: name a group, or leave it out for all")
-		}
-		return []txlog.Group{txlog.Group(args[0])}, a.FindGroup(ctx, txlog.Group(args[0]))
-	}
-	var groups []txlog.Group
-	for tip, err := range a.Groups(ctx) {
-		if err != nil {
-			return nil, err
-		}
-		if tip.Group != txlog.System {
-			groups = append(groups, tip.Group)
-		}
-	}
-	return groups, nil
 }
 
 func printCollected(c *cli.Context, result admin.Collected) error {

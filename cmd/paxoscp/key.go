@@ -1,22 +1,16 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/ops/admin"
-	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/ops/rotation"
 	"github.com/paxoscp/paxoscp/internal/printable"
 )
-
-// keyGrace is how long services get to notice a key file that has just changed.
-const keyGrace = 3 * time.Second
 
 func keyCommand() *cli.Command {
 	force := func(usage string) cli.Flag {
@@ -45,70 +39,31 @@ every service and client before the next step. They take it up without a restart
 	}
 }
 
-func runKeyAdd(c *cli.Context) error {
-	return editKeys(c, cluster.AddKey, "promote", func(keys []cluster.Key) error {
-		if len(keys) > 1 && !c.Bool("force") {
-			return fmt.Errorf("the key file has %d keys, so a rotation is under way: finish it with key promote and key retire, or use --force", len(keys))
-		}
-		return nil
-	})
-}
+func runKeyAdd(c *cli.Context) error { return keyStep(c, "promote", rotation.Rotation.Add) }
 
 func runKeyPromote(c *cli.Context) error {
-	return editKeys(c, cluster.PromoteKey, "retire", func(keys []cluster.Key) error {
-		if len(keys) == 1 {
-			return fmt.Errorf("the key file has only one key: first run %s", commandLine(c, "key", "add"))
-		}
-		return awaitKey(c, (*admin.Admin).CheckKeyAccepted, keys[len(keys)-1])
-	})
+	err := keyStep(c, "retire", func(r rotation.Rotation) error { return r.Promote(c.Context) })
+	if errors.Is(err, rotation.ErrNothingToPromote) {
+		return fmt.Errorf("%w: first run %s", err, commandLine(c, "key", "add"))
+	}
+	return err
 }
 
 func runKeyRetire(c *cli.Context) error {
-	return editKeys(c, cluster.RetireKeys, "", func(keys []cluster.Key) error {
-		if len(keys) == 1 {
-			return nil
-		}
-		return awaitKey(c, (*admin.Admin).CheckKeySeals, keys[0])
-	})
+	return keyStep(c, "", func(r rotation.Rotation) error { return r.Retire(c.Context) })
 }
 
-// awaitKey checks the services, unless --force is given.
-func awaitKey(c *cli.Context, check func(*admin.Admin, context.Context, cluster.Key) error, key cluster.Key) error {
-	if c.Bool("force") {
-		return nil
-	}
-	a, err := openAdmin(c)
-	if err != nil {
+// keyStep takes one step of a rotation, prints the keys, and names the next step.
+func keyStep(c *cli.Context, next string, step func(rotation.Rotation) error) error {
+	if _, err := words(c, 0, 0); err != nil {
 		return err
 	}
-	defer a.Close()
-	for start := time.Now(); ; {
-		err := check(a, c.Context, key)
-		if !errors.Is(err, admin.ErrRefused) {
-			return err
-		}
-		if time.Since(start) > keyGrace || peers.Sleep(c.Context, keyGrace/12) != nil {
-			return fmt.Errorf("%w; copy the key file there and try again, or use --force to cut such a service off", err)
-		}
-	}
-}
-
-// editKeys runs one step of a rotation if allowed agrees, and names the next.
-func editKeys(c *cli.Context, edit func(path string) error, next string, allowed func([]cluster.Key) error) error {
-	if _, err := words(c, 0, 0); err != nil {
+	connect := func() (rotation.Services, error) { return openAdmin(c) }
+	if err := step(rotation.Rotation{Path: configPath(c), Force: c.Bool("force"), Connect: connect}); err != nil {
 		return err
 	}
 	config, err := loadConfig(c)
 	if err != nil {
-		return err
-	}
-	if err := allowed(config.Keys); err != nil {
-		return err
-	}
-	if err := edit(configPath(c)); err != nil {
-		return err
-	}
-	if config, err = loadConfig(c); err != nil {
 		return err
 	}
 	prints := make([]string, len(config.Keys))

@@ -3,16 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/ops/backup"
 	"github.com/paxoscp/paxoscp/internal/ops/bulk"
-	"github.com/paxoscp/paxoscp/internal/printable"
-	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 
 func restoreCommand() *cli.Command {
@@ -52,7 +48,7 @@ func runRestore(c *cli.Context, shown *progress) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	groups, err := pickGroups(file.Groups, names)
+	groups, err := file.Select(names)
 	if err != nil {
 		return err
 	}
@@ -74,13 +70,4 @@ func runRestore(c *cli.Context, shown *progress) error {
 	}
 	shown.Clear()
 	return printGroups(c, "restored", groups)
-}
-
-func pickGroups(all []backup.Group, names []txlog.Group) ([]backup.Group, error) {
-	for _, name := range names {
-		if !slices.ContainsFunc(all, func(g backup.Group) bool { return g.Name == name }) {
-			return nil, fmt.Errorf("%w in the backup: %s; --check lists its groups", admin.ErrNoGroup, printable.Brief(name))
-		}
-	}
-	return slices.DeleteFunc(all, func(g backup.Group) bool { return len(names) > 0 && !slices.Contains(names, g.Name) }), nil
 }

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/ops/bulk"
+	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -15,7 +17,21 @@ import (
 // ErrOtherData means that a group holds a cell that its backup does not.
 var ErrOtherData = errors.New("the group holds data that is not in the backup")
 
+// ErrNoGroup means that a backup lacks a group that was asked for.
+var ErrNoGroup = errors.New("no such group in the backup")
+
 var errChanged = errors.New("another client wrote during the restore")
+
+// Select returns the named groups in the file's order, or with no names all of them.
+func (f *File) Select(names []txlog.Group) ([]Group, error) {
+	for _, name := range names {
+		if !slices.ContainsFunc(f.Groups, func(g Group) bool { return g.Name == name }) {
+			return nil, fmt.Errorf("%w: %s; --check lists its groups", ErrNoGroup, printable.Brief(name))
+		}
+	}
+	unwanted := func(g Group) bool { return len(names) > 0 && !slices.Contains(names, g.Name) }
+	return slices.DeleteFunc(slices.Clone(f.Groups), unwanted), nil
+}
 
 // Restore makes the cluster's groups equal to those of a checked [File]. It
 // writes nothing unless each is empty or holds only cells of its backup, as an
