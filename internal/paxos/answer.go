@@ -32,8 +32,9 @@ type Answer struct {
 	Ballot Ballot
 	// Highest is the highest ballot promised at the positions asked for.
 	Highest Ballot
-	// Floor is a position up to which the site holds the decided log. The
-	// answer says nothing of votes there.
+	// Floor is a position up to which the site knows the decided log. The
+	// answer says nothing of votes there. With Decided it may be the service's
+	// tip, which need not be durable yet.
 	Floor txlog.Position
 	// Lead is the site's range promise.
 	Lead Lead
