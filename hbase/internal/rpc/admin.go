@@ -46,10 +46,10 @@ func (c *Client) CreateTable(ctx context.Context, table TableName, schema Schema
 
 var errNewNamespace = errors.New("the namespace is still being created")
 
-func (c *Client) callMaster(ctx context.Context, r request, decode func(reply) error) error {
+func (c *Client) callMaster(ctx context.Context, r request, read func(reply) error) error {
 	addr, err := c.quorum.address(ctx, "master")
 	if err != nil {
 		return err
 	}
-	return c.connect(endpoint{addr, masterService}).call(ctx, r, decode)
+	return c.connect(endpoint{addr, masterService}).call(ctx, r, read)
 }

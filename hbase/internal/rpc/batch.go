@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"sync"
+
+	"github.com/paxoscp/paxoscp/hbase/internal/pb"
 )
 
 const (
@@ -17,7 +19,7 @@ const (
 
 // job is one caller's actions on one region: a get, or some mutations.
 type job struct {
-	actions []message
+	actions []*pb.Action
 	block   []byte
 	size    int
 	// key, if not empty, lets callers with the same key share the job while it is unsent.
@@ -190,7 +192,7 @@ func (s *share) job(op Op) *job {
 	for i := range s.cells {
 		j.block = appendCell(j.block, &s.cells[i], op)
 		if row := s.cells[i].Row; i+1 == len(s.cells) || s.cells[i+1].Row != row {
-			j.actions = append(j.actions, message{}.bytes(2, mutation(op, row, i+1-first)))
+			j.actions = append(j.actions, &pb.Action{Mutation: mutation(op, row, i+1-first)})
 			first = i + 1
 		}
 	}

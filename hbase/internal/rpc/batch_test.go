@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
+
+	"github.com/paxoscp/paxoscp/hbase/internal/pb"
 )
 
 // scripted is a client of one region, whose server's side the test plays.
@@ -41,20 +43,23 @@ func (s scripted) get(ctx context.Context, row string) error {
 func (s scripted) expect(actions int) func() {
 	s.Helper()
 	frame, err := readFrame(s.server)
-	var d decoder
-	header, rest := d.delimited(frame)
-	param, _ := d.delimited(rest)
-	var indexes []uint64
-	for f := range d.fields(d.find(param, 1).bytes) {
-		if f.number == 3 {
-			indexes = append(indexes, d.find(f.bytes, 1).uint)
-		}
+	must(s.T, err)
+	first, rest, err := cutDelimited(frame)
+	must(s.T, err)
+	param, _, err := cutDelimited(rest)
+	must(s.T, err)
+	var header pb.RequestHeader
+	var multi pb.MultiRequest
+	must(s.T, errors.Join(decode(first, &header), decode(param, &multi)))
+	var indexes []uint32
+	for _, action := range multi.RegionAction[0].Action {
+		indexes = append(indexes, action.GetIndex())
 	}
-	if err != nil || len(indexes) != actions {
-		s.Fatalf("got %d actions and error %v, want %d", len(indexes), err, actions)
+	if len(indexes) != actions {
+		s.Fatalf("got %d actions, want %d", len(indexes), actions)
 	}
 	return func() {
-		answer := replyFrame(callID(d.find(header, 1).uint), multiReply(0, indexes...), nil)
+		answer := replyFrame(callID(header.GetCallId()), multiReply(0, indexes...), nil)
 		if _, err := s.server.Write(append([]byte{0, 0, 0, byte(len(answer))}, answer...)); err != nil {
 			s.Fatal(err)
 		}

@@ -62,29 +62,29 @@ func appendCell(b []byte, c *Cell, op Op) []byte {
 	return append(append(b, cellTypePut), c.Value...)
 }
 
-// cells takes count cells from the front of a block. They are copies, so that
+// takeCells takes count cells from the front of a block. They are copies, so that
 // one small value does not keep a whole reply alive.
-func (d *decoder) cells(block *[]byte, count uint64) []Cell {
-	if !d.require(count <= uint64(len(*block)/cellOverhead)) {
-		return nil
+func takeCells(block *[]byte, count uint64) ([]Cell, error) {
+	if count > uint64(len(*block)/cellOverhead) {
+		return nil, errMalformed
 	}
 	cells := make([]Cell, count)
 	var previous Cell
 	for i := range cells {
 		b := *block
-		if !d.require(len(b) >= cellOverhead) {
-			return nil
+		if len(b) < cellOverhead {
+			return nil, errMalformed
 		}
 		size := 4 + uint64(binary.BigEndian.Uint32(b))
 		keyEnd := 12 + uint64(binary.BigEndian.Uint32(b[4:]))
 		valueEnd := keyEnd + uint64(binary.BigEndian.Uint32(b[8:]))
 		rowEnd := 14 + uint64(binary.BigEndian.Uint16(b[12:]))
-		if !d.require(size <= uint64(len(b)) && valueEnd <= size && rowEnd+1+9 <= keyEnd) {
-			return nil
+		if size > uint64(len(b)) || valueEnd > size || rowEnd+1+9 > keyEnd {
+			return nil, errMalformed
 		}
 		familyEnd := rowEnd + 1 + uint64(b[rowEnd])
-		if !d.require(familyEnd+9 <= keyEnd && b[keyEnd-1] == cellTypePut) {
-			return nil
+		if familyEnd+9 > keyEnd || b[keyEnd-1] != cellTypePut {
+			return nil, errMalformed
 		}
 		if row := b[14:rowEnd]; previous.Row != string(row) {
 			previous.Row = string(row)
@@ -96,5 +96,5 @@ func (d *decoder) cells(block *[]byte, count uint64) []Cell {
 		cells[i] = previous
 		*block = b[size:]
 	}
-	return cells
+	return cells, nil
 }

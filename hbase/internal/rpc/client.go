@@ -14,6 +14,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/paxoscp/paxoscp/hbase/internal/pb"
 )
 
 // Dialer opens a connection, like [net.Dialer.DialContext].
@@ -66,10 +68,11 @@ func (c *Client) Get(ctx context.Context, table TableName, get Get) (cells []Cel
 	if err := checkRow(get.Row); err != nil {
 		return nil, err
 	}
-	action := get.action()
+	m := get.message()
+	key := string(encode(m))
 	err = c.retry(ctx, func() error {
 		return c.withRegion(ctx, table, get.Row, func(r *region) (err error) {
-			cells, err = r.reads.do(ctx, c, r, &job{actions: []message{action}, size: len(action), key: string(action)})
+			cells, err = r.reads.do(ctx, c, r, &job{actions: []*pb.Action{{Get: m}}, size: len(key), key: key})
 			return err
 		})
 	})

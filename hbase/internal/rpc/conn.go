@@ -169,14 +169,14 @@ func (n *conn) post(r request) {
 	}
 }
 
-// call makes one attempt, and decodes the reply. Its errors name the server.
-func (n *conn) call(ctx context.Context, r request, decode func(reply) error) error {
+// call makes one attempt, and has read decode the reply. Its errors name the server.
+func (n *conn) call(ctx context.Context, r request, read func(reply) error) error {
 	answer, err := n.exchange(ctx, r)
 	if err == nil && answer.exception != nil {
 		err = answer.exception
 	}
-	if err == nil && decode != nil {
-		err = decode(answer)
+	if err == nil && read != nil {
+		err = read(answer)
 	}
 	if err != nil {
 		return at(n.addr, err)

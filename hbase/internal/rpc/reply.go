@@ -2,7 +2,6 @@ package rpc
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"io"
 	"math"
@@ -10,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/paxoscp/paxoscp/hbase/internal/pb"
 )
 
 // The decoders of replies. Each allocates in proportion to the bytes received,
@@ -44,36 +45,35 @@ func readFrame(r io.Reader) ([]byte, error) {
 	return frame, nil
 }
 
-func decodeReply(frame []byte) (reply, error) {
-	var d decoder
-	var r reply
-	var blockSize uint64
-	header, rest := d.delimited(frame)
-	for f := range d.fields(header) {
-		switch f.number {
-		case 1:
-			r.id = callID(f.uint)
-		case 2:
-			r.exception = d.exception(f.bytes)
-			r.exception.doNotRetry = d.find(f.bytes, 5).uint != 0
-		case 3:
-			blockSize = d.find(f.bytes, 1).uint
-		}
+func decodeReply(frame []byte) (r reply, err error) {
+	first, rest, err := cutDelimited(frame)
+	var header pb.ResponseHeader
+	if err != nil || decode(first, &header) != nil {
+		return r, errMalformed
 	}
-	if r.exception == nil {
-		r.param, r.block = d.delimited(rest)
-		d.require(uint64(len(r.block)) == blockSize)
+	r.id = callID(header.GetCallId())
+	if e := header.Exception; e != nil {
+		r.exception = newException(e.GetExceptionClassName(), e.GetStackTrace())
+		r.exception.doNotRetry = e.GetDoNotRetry()
+		return r, nil
 	}
-	return r, d.err
+	r.param, r.block, err = cutDelimited(rest)
+	if err != nil || uint64(len(r.block)) != uint64(header.GetCellBlockMeta().GetLength()) {
+		return r, errMalformed
+	}
+	return r, nil
 }
 
-// exception reads an ExceptionResponse or a NameBytesPair, which begin alike.
-func (d *decoder) exception(b []byte) *exception {
-	class := d.find(b, 1).bytes
-	text, _, _ := bytes.Cut(d.find(b, 2).bytes, []byte("\n"))
-	text = bytes.TrimPrefix(bytes.TrimPrefix(text, class), []byte(": "))
-	class = class[bytes.LastIndexByte(class, '.')+1:]
-	return &exception{class: string(class[:min(len(class), 100)]), text: string(text[:min(len(text), 400)])}
+// newException keeps the start of a stack trace, and lets the rest be freed.
+func newException(class, trace string) *exception {
+	text, _, _ := strings.Cut(trace, "\n")
+	text = strings.TrimPrefix(strings.TrimPrefix(text, class), ": ")
+	class = class[strings.LastIndexByte(class, '.')+1:]
+	return &exception{class: strings.Clone(class[:min(len(class), 100)]), text: strings.Clone(text[:min(len(text), 400)])}
+}
+
+func batchException(e *pb.NameBytesPair) *exception {
+	return newException(e.GetName(), string(e.Value))
 }
 
 // result is the outcome of one action of a Multi.
@@ -85,43 +85,54 @@ type result struct {
 
 // decodeMulti reads the reply to a Multi of so many actions on one region.
 func decodeMulti(r reply, actions int) ([]result, error) {
-	var d decoder
+	var m pb.MultiResponse
+	if decode(r.param, &m) != nil || len(m.RegionActionResult) != 1 {
+		return nil, errMalformed
+	}
+	region := m.RegionActionResult[0]
+	if region.Exception != nil {
+		return nil, batchException(region.Exception)
+	}
+	if len(region.ResultOrException) != actions {
+		return nil, errMalformed
+	}
 	results := make([]result, actions)
-	answered := 0
-	for f := range d.fields(d.find(r.param, 1).bytes) {
-		switch f.number {
-		case 1: // resultOrException
-			var index uint64
-			outcome := result{answered: true}
-			complete := false
-			for f := range d.fields(f.bytes) {
-				switch f.number {
-				case 1:
-					index = f.uint
-				case 2:
-					d.require(d.find(f.bytes, 1).number == 0) // cells outside the block would be lost
-					outcome.cells, complete = d.cells(&r.block, d.find(f.bytes, 2).uint), true
-				case 3:
-					outcome.exception, complete = d.exception(f.bytes), true
-				}
-			}
-			if d.require(complete && index < uint64(actions) && !results[index].answered) {
-				results[index] = outcome
-				answered++
-			}
-		case 2: // the whole region failed
-			return nil, d.exception(f.bytes)
+	for _, answer := range region.ResultOrException {
+		index := answer.GetIndex()
+		if index >= uint32(actions) || results[index].answered {
+			return nil, errMalformed
+		}
+		var err error
+		if results[index], err = takeResult(answer, &r.block); err != nil {
+			return nil, err
 		}
 	}
-	d.require(answered == actions && len(r.block) == 0)
-	return results, d.err
+	if len(r.block) > 0 {
+		return nil, errMalformed
+	}
+	return results, nil
+}
+
+// takeResult reads the answer to one action, whose cells it takes from the front of the block.
+func takeResult(answer *pb.ResultOrException, block *[]byte) (outcome result, err error) {
+	// Cells outside the block would be lost.
+	if answer.Result == nil && answer.Exception == nil || len(answer.Result.GetCell()) > 0 {
+		return outcome, errMalformed
+	}
+	outcome.answered = true
+	if answer.Exception != nil {
+		outcome.exception = batchException(answer.Exception)
+	}
+	outcome.cells, err = takeCells(block, uint64(answer.Result.GetAssociatedCellCount()))
+	return outcome, err
 }
 
 func decodeProcessed(r reply) (bool, error) {
-	var d decoder
-	processed := d.find(r.param, 2)
-	d.require(processed.number != 0)
-	return processed.uint != 0, d.err
+	var m pb.MutateResponse
+	if decode(r.param, &m) != nil || m.Processed == nil {
+		return false, errMalformed
+	}
+	return *m.Processed, nil
 }
 
 // chunk is a ScanResponse. It may be empty and not the last, and may end in mid-row.
@@ -137,54 +148,51 @@ type chunk struct {
 }
 
 func decodeChunk(r reply) (chunk, error) {
-	var d decoder
-	var c chunk
-	var live bool
+	var m pb.ScanResponse
+	// Cells outside the block would be lost.
+	if decode(r.param, &m) != nil || len(m.Results) > 0 {
+		return chunk{}, errMalformed
+	}
 	var count uint64
-	for f := range d.fields(r.param) {
-		switch f.number {
-		case 1: // cells_per_result
-			d.require(f.bytes == nil && f.uint <= math.MaxUint32)
-			count += f.uint
-		case 2:
-			c.scanner = f.uint
-		case 3: // more_results
-			c.atLimit = f.uint == 0
-		case 5: // cells outside the block would be lost
-			d.require(false)
-		case 7: // partial_flag_per_result
-			c.partial = f.uint != 0
-		case 8: // more_results_in_region
-			c.regionDone, live = f.uint == 0, true
-		}
+	for _, n := range m.CellsPerResult {
+		count += uint64(n)
 	}
-	c.cells = d.cells(&r.block, count)
-	if d.require(len(r.block) == 0) && !live {
+	cells, err := takeCells(&r.block, count)
+	if err != nil || len(r.block) > 0 {
+		return chunk{}, errMalformed
+	}
+	if m.MoreResultsInRegion == nil {
 		// A closed scanner answers with no fields at all.
-		return c, errHalted
+		return chunk{}, errHalted
 	}
-	return c, d.err
+	partials := m.PartialFlagPerResult
+	return chunk{
+		scanner:    m.GetScannerId(),
+		cells:      cells,
+		partial:    len(partials) > 0 && partials[len(partials)-1],
+		regionDone: !*m.MoreResultsInRegion,
+		atLimit:    m.MoreResults != nil && !*m.MoreResults,
+	}, nil
 }
 
 // decodeSchema reads a GetTableDescriptorsResponse for one table.
 func decodeSchema(r reply) (schema Schema, found bool, err error) {
-	var d decoder
-	table := d.find(r.param, 1)
-	schema = Schema{Attributes: d.attributes(table.bytes), Families: map[string]Attributes{}}
-	for f := range d.fields(table.bytes) {
-		if f.number == 3 {
-			schema.Families[string(d.find(f.bytes, 1).bytes)] = d.attributes(f.bytes)
-		}
+	var m pb.GetTableDescriptorsResponse
+	if err := decode(r.param, &m); err != nil || len(m.TableSchema) == 0 {
+		return schema, false, err
 	}
-	return schema, table.number != 0, d.err
+	table := m.TableSchema[0]
+	schema = Schema{Attributes: attributesOf(table.Attributes), Families: map[string]Attributes{}}
+	for _, family := range table.ColumnFamilies {
+		schema.Families[string(family.Name)] = attributesOf(family.Attributes)
+	}
+	return schema, true, nil
 }
 
-func (d *decoder) attributes(b []byte) Attributes {
+func attributesOf(pairs []*pb.BytesBytesPair) Attributes {
 	a := Attributes{}
-	for f := range d.fields(b) {
-		if f.number == 2 {
-			a[string(d.find(f.bytes, 1).bytes)] = string(d.find(f.bytes, 2).bytes)
-		}
+	for _, pair := range pairs {
+		a[string(pair.First)] = string(pair.Second)
 	}
 	return a
 }
@@ -197,14 +205,19 @@ type regionLoad struct {
 
 // decodeRegionLoad picks one region from a GetRegionLoadResponse.
 func decodeRegionLoad(r reply, region string) (regionLoad, error) {
-	var d decoder
-	for f := range d.fields(r.param) {
-		if f.number == 1 && string(d.find(d.find(f.bytes, 1).bytes, 2).bytes) == region {
-			files, memory := uint32(d.find(f.bytes, 4).uint), uint32(d.find(f.bytes, 6).uint) // store_uncompressed_size_MB, mem_store_size_MB
-			return regionLoad{bytes: (int64(files) + int64(memory)) << 20, compacting: d.find(f.bytes, 27).uint != 0}, d.err
+	var m pb.GetRegionLoadResponse
+	if err := decode(r.param, &m); err != nil {
+		return regionLoad{}, err
+	}
+	for _, load := range m.RegionLoads {
+		if string(load.RegionSpecifier.GetValue()) == region {
+			return regionLoad{
+				bytes:      (int64(load.GetStoreUncompressedSizeMb()) + int64(load.GetMemStoreSizeMb())) << 20,
+				compacting: load.GetCompactionState() != pb.RegionLoad_NONE,
+			}, nil
 		}
 	}
-	return regionLoad{}, cmp.Or(d.err, errInTransit)
+	return regionLoad{}, errInTransit
 }
 
 const protobufMagic = "PBUF"
@@ -217,16 +230,16 @@ type regionInfo struct {
 }
 
 func decodeRegionInfo(b []byte) (regionInfo, error) {
-	var d decoder
+	var m pb.RegionInfo
 	b, ok := bytes.CutPrefix(b, []byte(protobufMagic))
-	d.require(ok)
-	info := regionInfo{
-		start:   string(d.find(b, 3).bytes),
-		end:     string(d.find(b, 4).bytes),
-		retired: d.find(b, 5).uint != 0 || d.find(b, 6).uint != 0, // offline, split
+	if !ok || decode(b, &m) != nil {
+		return regionInfo{}, errMalformed
 	}
-	d.require(info.end == "" || info.start < info.end)
-	return info, d.err
+	info := regionInfo{start: string(m.StartKey), end: string(m.EndKey), retired: m.GetOffline() || m.GetSplit()}
+	if info.end != "" && info.start >= info.end {
+		return regionInfo{}, errMalformed
+	}
+	return info, nil
 }
 
 // decodeServer reads the value of info:server in hbase:meta.
@@ -245,14 +258,12 @@ func decodeZnode(b []byte) (string, error) {
 	if len(b) < 5 || b[0] != 0xff || uint64(binary.BigEndian.Uint32(b[1:])) > uint64(len(b)-5) {
 		return "", errMalformed
 	}
-	var d decoder
+	var m pb.ServerZnode
 	b, ok := bytes.CutPrefix(b[5+binary.BigEndian.Uint32(b[1:]):], []byte(protobufMagic))
-	server := d.find(b, 1).bytes
-	host, port := d.find(server, 1).bytes, d.find(server, 2).uint
-	if !d.require(ok) {
-		return "", d.err
+	if !ok || decode(b, &m) != nil {
+		return "", errMalformed
 	}
-	return address(string(host), port)
+	return address(m.Server.GetHostName(), uint64(m.Server.GetPort()))
 }
 
 // address also makes sure that the host is safe to print.

@@ -55,7 +55,7 @@ type scanner struct {
 // readRegion reads to the end of the region or of the scan.
 func (s *scanner) readRegion(ctx context.Context, r *region) error {
 	server := s.client.serverOf(r)
-	target := s.openScanner(r.name, s.Start)
+	target := s.openScanner(r.name)
 	repeating := s.last.Row != "" && s.last.Row == s.Start
 	inRow := repeating
 	var id uint64

@@ -114,4 +114,7 @@ const (
 	maxBatchBytes   = 4 << 20
 	maxChunkBytes   = 2 << 20
 	maxReplyBytes   = 1 << 30
+	// maxMessageBytes bounds a reply apart from its cells, since a broken message
+	// can decode to fifty times its size. A stack trace for every action fits.
+	maxMessageBytes = 64 << 20
 )
