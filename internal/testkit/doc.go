@@ -1,0 +1,6 @@
+// Package testkit groups the machinery that tests share. For virtual time there are a
+// network (simnet), a store (memstore), a cluster on both (virtual) and the steps of a
+// scripted race (scenario). For real time there are processes of the binary (clitest) and
+// HBase (hbasetest). The package history judges what clients saw, in either. Only tests
+// import any of it, so none of it ships. This package itself is empty.
+package testkit
