@@ -4,6 +4,9 @@
 // both directions. Generated code would turn positions, ballots and hashes into
 // bare integers and slices, and would copy every value that it decodes.
 //
+// The .proto files beside each type describe the same fields, and package
+// schematest fails a type that departs from them.
+//
 // Unknown fields are skipped. Fields must arrive in rising order, as protobuf
 // encoders write them.
 package codec

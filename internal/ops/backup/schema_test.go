@@ -1,0 +1,11 @@
+package backup
+
+import (
+	"testing"
+
+	"github.com/paxoscp/paxoscp/internal/testkit/schematest"
+)
+
+func TestSchema(t *testing.T) {
+	schematest.Check(t, nil, new(Origin), new(groupHead), new(rows))
+}

@@ -1,0 +1,11 @@
+package paxos
+
+import (
+	"testing"
+
+	"github.com/paxoscp/paxoscp/internal/testkit/schematest"
+)
+
+func TestSchema(t *testing.T) {
+	schematest.Check(t, nil, new(Acceptor), new(Answer))
+}
