@@ -30,7 +30,7 @@ func (r *rig) bulk() *bulk.Cluster {
 }
 
 // backUp saves the clients' groups, and returns the file.
-func (r *rig) backUp(clients []*resident) string {
+func (r *rig) backUp(clients []*lastingClient) string {
 	var groups []txlog.Group
 	for _, c := range clients {
 		groups = append(groups, txlog.Group(c.group))
@@ -57,7 +57,7 @@ func (r *rig) restoreAnew(path string, sites ...string) {
 }
 
 // outgrow makes the new logs longer than any that the clients have seen.
-func (r *rig) outgrow(clients []*resident) {
+func (r *rig) outgrow(clients []*lastingClient) {
 	other := r.client("a")
 	for _, c := range clients {
 		for range 6 {
@@ -67,25 +67,25 @@ func (r *rig) outgrow(clients []*resident) {
 }
 
 // wantRestored checks that new clients find the counters as they were backed up.
-func (r *rig) wantRestored(clients []*resident, count int) {
+func (r *rig) wantRestored(clients []*lastingClient, count int) {
 	for _, c := range clients {
-		carryOn([]*resident{{Client: r.client("a"), rig: r, group: c.group, count: count}})
+		wantCommits([]*lastingClient{{Client: r.client("a"), rig: r, group: c.group, count: count}})
 	}
 }
 
 func TestClientNoticesARestoreUnderItsIDAndKey(t *testing.T) {
 	for name, sites := range map[string][]string{"the same sites": {"a", "b", "c"}, "fewer sites": {"a"}} {
 		t.Run(name, func(t *testing.T) {
-			withResidents(t, func(r *rig, clients *residents) {
-				unused := &resident{Client: r.client("a"), rig: r, group: "unused"}
+			withLastingClients(t, func(r *rig, clients *lastingClients) {
+				unused := &lastingClient{Client: r.client("a"), rig: r, group: "unused"}
 				saved := r.backUp(clients.all())
-				carryOn(clients.all())
+				wantCommits(clients.all())
 				r.restoreAnew(saved, sites...)
 				wantAdvice(clients.all(), txclient.ErrReplaced, adviceToReopen)
 				r.outgrow(clients.all())
 				wantAdvice(clients.all(), txclient.ErrReplaced, adviceToReopen)
 				r.wantRestored(clients.all(), 1)
-				carryOn([]*resident{unused})
+				wantCommits([]*lastingClient{unused})
 			})
 		})
 	}
@@ -98,7 +98,7 @@ func TestClientNoticesARestoreUnderAnotherIDOrKey(t *testing.T) {
 		"both": func(c *cluster.Config, other cluster.Config) { c.ID, c.Keys = other.ID, other.Keys },
 	} {
 		t.Run(name, func(t *testing.T) {
-			withResidents(t, func(r *rig, clients *residents) {
+			withLastingClients(t, func(r *rig, clients *lastingClients) {
 				saved := r.backUp(clients.all())
 				change(&r.Config, cluster.New(nil))
 				r.restoreAnew(saved, "a", "b", "c")
@@ -112,17 +112,17 @@ func TestClientNoticesARestoreUnderAnotherIDOrKey(t *testing.T) {
 }
 
 func TestClientStaysWithItsClusterUnderAForeignFile(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		r.Config.ID, r.Config.Keys = "another", cluster.New(nil).Keys
 		clients.copyFile()
-		carryOn(clients.byFile)
+		wantCommits(clients.byFile)
 	})
 }
 
 // Each of these would get a plausible answer from the new log.
 func TestNothingOfTheOldClusterCountsInTheNew(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
-		begin := func(c *resident) *txclient.Tx {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
+		begin := func(c *lastingClient) *txclient.Tx {
 			tx, err := c.Begin(r.ctx, c.group)
 			r.Must(err)
 			return tx
@@ -160,7 +160,7 @@ func TestNothingOfTheOldClusterCountsInTheNew(t *testing.T) {
 
 // The commits are blind, so the new cluster would have no reason to refuse them.
 func TestCommitInDoubtNeverReachesTheNewCluster(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		saved := r.backUp(clients.byCode)
 		var open []*txclient.Tx
 		for _, c := range clients.byCode {
@@ -196,7 +196,7 @@ func TestCommitInDoubtNeverReachesTheNewCluster(t *testing.T) {
 
 // The client's timeout is so long that it commits without asking a service first.
 func TestProposerReadsNoVerdictFromTheNewLog(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		counters, config := clients.byCode[:1], r.Config
 		config.Timeout = time.Minute
 		client, err := txclient.New(r.On("client-a"), config, txclient.WithProtocol(txclient.Paxos))
@@ -215,32 +215,29 @@ func TestProposerReadsNoVerdictFromTheNewLog(t *testing.T) {
 
 // A site that formed a cluster of its own is a mistake that operators make.
 func TestOneStrangerIsPassedOver(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		r.empty("a")
-		alone := r.Config
-		alone.Sites = alone.Sites[:1]
-		r.startWith("a", alone)
-		r.AwaitReady("a")
-		carryOn(clients.all())
+		r.serveAlone("a")
+		wantCommits(clients.all())
 	})
 }
 
 // Operators are told not to do this, and no peer is left to notice.
 func TestClientSaysThatAllStoresWereRolledBack(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		r.verify()
 		old := map[string]*memstore.Disk{}
 		for name, disk := range r.Disks {
 			old[name] = disk.Clone()
 		}
-		carryOn(clients.all())
+		wantCommits(clients.all())
 		r.sleep(time.Second) // or a decision that is still on its way mends the log
 		for name := range old {
 			r.stop(name)
 		}
 		r.Disks = old
 		for name := range old {
-			r.start(name)
+			r.Start(name)
 		}
 		wantAdvice(clients.all(), txclient.ErrInvalid, "has seen commits that are gone")
 	})

@@ -14,53 +14,53 @@ import (
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
-// resident is a client that stays open throughout a procedure, and counts its
+// lastingClient is a client that stays open throughout a procedure, and counts its
 // commits in a group of its own.
-type resident struct {
+type lastingClient struct {
 	*txclient.Client
 	rig   *rig
 	group string
 	count int
 }
 
-// residents holds a client of each protocol that follows a file, and one of each
+// lastingClients holds a client of each protocol that follows a file, and one of each
 // that was configured in code. All are in site a.
-type residents struct {
+type lastingClients struct {
 	rig            *rig
 	path           string
-	byFile, byCode []*resident
+	byFile, byCode []*lastingClient
 }
 
-// withResidents runs a procedure in virtual time, on sites a, b and c.
-func withResidents(t *testing.T, procedure func(*rig, *residents)) {
+// withLastingClients runs a procedure in virtual time, on sites a, b and c.
+func withLastingClients(t *testing.T, procedure func(*rig, *lastingClients)) {
 	t.Parallel()
 	simulated(t, func(r *rig) {
 		r.form("a", "b", "c")
-		clients := &residents{rig: r, path: filepath.Join(r.T.TempDir(), "cluster.yaml")}
+		clients := &lastingClients{rig: r, path: filepath.Join(r.T.TempDir(), "cluster.yaml")}
 		r.Must(cluster.Create(clients.path, r.Config))
 		for _, p := range protocols {
 			opened, err := txclient.Open(r.On("client-a"), clients.path, txclient.WithProtocol(p))
 			r.Must(err)
 			r.T.Cleanup(func() { opened.Close() })
-			clients.byFile = append(clients.byFile, &resident{Client: opened, rig: r, group: "file " + string(p)})
-			clients.byCode = append(clients.byCode, &resident{Client: r.client("a", txclient.WithProtocol(p)), rig: r, group: "code " + string(p)})
+			clients.byFile = append(clients.byFile, &lastingClient{Client: opened, rig: r, group: "file " + string(p)})
+			clients.byCode = append(clients.byCode, &lastingClient{Client: r.client("a", txclient.WithProtocol(p)), rig: r, group: "code " + string(p)})
 		}
-		carryOn(clients.all())
+		wantCommits(clients.all())
 		procedure(r, clients)
 	})
 }
 
-func (c *residents) all() []*resident { return slices.Concat(c.byFile, c.byCode) }
+func (c *lastingClients) all() []*lastingClient { return slices.Concat(c.byFile, c.byCode) }
 
 // copyFile gives the clients the operator's files, and the time to notice.
-func (c *residents) copyFile() {
+func (c *lastingClients) copyFile() {
 	c.rig.Must(errors.Join(os.Remove(c.path), os.Remove(cluster.KeyPath(c.path))))
 	c.rig.Must(cluster.Create(c.path, c.rig.Config))
 	c.rig.sleep(3 * time.Second)
 }
 
 // increment also checks that the counter has all of the client's commits.
-func (c *resident) increment(limit time.Duration) error {
+func (c *lastingClient) increment(limit time.Duration) error {
 	ctx, cancel := context.WithTimeout(c.rig.ctx, limit)
 	defer cancel()
 	var read string
@@ -79,8 +79,8 @@ func (c *resident) increment(limit time.Duration) error {
 	return nil
 }
 
-// carryOn expects each client's very next transaction to commit.
-func carryOn(clients []*resident) {
+// wantCommits expects each client's very next transaction to commit.
+func wantCommits(clients []*lastingClient) {
 	for _, c := range clients {
 		c.rig.T.Helper()
 		if err := c.increment(20 * time.Second); err != nil {
@@ -91,7 +91,7 @@ func carryOn(clients []*resident) {
 
 // wantAdvice expects each client to fail with advice, even under a short deadline
 // once it has had the time to find out.
-func wantAdvice(clients []*resident, kind error, advice ...string) {
+func wantAdvice(clients []*lastingClient, kind error, advice ...string) {
 	for _, c := range clients {
 		t := c.rig.T
 		t.Helper()
@@ -118,43 +118,41 @@ func (r *rig) reload() {
 }
 
 func TestClientOutlivesRestarts(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		sites := []string{"a", "b", "c"}
 		for _, site := range sites {
 			r.stop(site)
-			carryOn(clients.all())
-			r.start(site)
+			wantCommits(clients.all())
+			r.Start(site)
 		}
 		for _, site := range sites {
 			r.stop(site)
 		}
 		wantAdvice(clients.byCode, txclient.ErrUnavailable, "if the services are running")
-		for _, site := range sites {
-			r.start(site)
-		}
-		carryOn(clients.all())
+		r.Start(sites...)
+		wantCommits(clients.all())
 	})
 }
 
 func TestClientFollowsSitesWithoutItsFile(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		r.empty("a")
-		r.start("a")
-		carryOn(clients.all())
+		r.Start("a")
+		wantCommits(clients.all())
 		r.rebuild("a")
-		carryOn(clients.all())
+		wantCommits(clients.all())
 		for _, change := range [][2]string{{"d", "a"}, {"e", "b"}, {"f", "c"}} {
 			r.add(change[0])
 			r.remove(change[1])
-			carryOn(clients.all())
+			wantCommits(clients.all())
 			r.empty(change[1])
-			carryOn(clients.all())
+			wantCommits(clients.all())
 		}
 	})
 }
 
 func TestIdleClientLosesAllItsSites(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		for _, change := range [][2]string{{"d", "a"}, {"e", "b"}, {"f", "c"}} {
 			r.add(change[0])
 			r.remove(change[1])
@@ -163,7 +161,7 @@ func TestIdleClientLosesAllItsSites(t *testing.T) {
 		wantAdvice(clients.byCode, txclient.ErrUnavailable, adviceInCode)
 		wantAdvice(clients.byFile, txclient.ErrUnavailable, adviceInFile)
 		clients.copyFile()
-		carryOn(clients.byFile)
+		wantCommits(clients.byFile)
 	})
 }
 
@@ -173,40 +171,40 @@ func (r *rig) move(name string) {
 	r.Config.Sites = slices.Clone(r.Config.Sites)
 	r.Config.Sites[slices.IndexFunc(r.Config.Sites, func(s cluster.Site) bool { return s.Name == name })].Addresses = []string{hostOf(name) + ":7500"}
 	r.reload()
-	r.start(name)
+	r.Start(name)
 }
 
 func TestClientAndSitesThatMove(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		r.move("a")
-		carryOn(clients.all())
+		wantCommits(clients.all())
 
 		// One site is enough to reach a leader, but not to run Paxos.
 		r.move("b")
-		carryOn(clients.byCode[:1])
+		wantCommits(clients.byCode[:1])
 		for _, c := range clients.byCode[1:] {
 			// With no granter there, no lone vote is left for the services to finish.
-			elsewhere := &resident{Client: c.Client, rig: r, group: "new"}
+			elsewhere := &lastingClient{Client: c.Client, rig: r, group: "new"}
 			wantText(r.T, elsewhere.increment(5*time.Second), adviceInCode)
 		}
 
 		r.move("c")
 		wantAdvice(clients.byCode[:1], txclient.ErrUnavailable, adviceInCode)
 		clients.copyFile()
-		carryOn(clients.byFile)
+		wantCommits(clients.byFile)
 	})
 }
 
 func TestClientAndKeyRotation(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		old, next := r.Config.Keys[0], cluster.New(nil).Keys[0]
 		for _, keys := range [][]cluster.Key{{old, next}, {next, old}, {next}} {
-			carryOn(clients.all())
+			wantCommits(clients.all())
 			r.Config.Keys = keys
 			r.reload()
 			clients.copyFile()
 		}
-		carryOn(clients.byFile)
+		wantCommits(clients.byFile)
 		wantAdvice(clients.byCode, txclient.ErrUnavailable, adviceInCode)
 
 		// A whole rotation, of which the clients' file hears only afterwards.
@@ -214,12 +212,12 @@ func TestClientAndKeyRotation(t *testing.T) {
 		r.reload()
 		wantAdvice(clients.byFile, txclient.ErrUnavailable, adviceInFile)
 		clients.copyFile()
-		carryOn(clients.byFile)
+		wantCommits(clients.byFile)
 	})
 }
 
 func TestClientOutlivesCollection(t *testing.T) {
-	withResidents(t, func(r *rig, clients *residents) {
+	withLastingClients(t, func(r *rig, clients *lastingClients) {
 		other := r.client("b")
 		for _, c := range clients.all() {
 			open, err := c.Begin(r.ctx, c.group)
@@ -232,6 +230,6 @@ func TestClientOutlivesCollection(t *testing.T) {
 				r.T.Errorf("%s: got %v from a collected position", c.group, err)
 			}
 		}
-		carryOn(clients.all())
+		wantCommits(clients.all())
 	})
 }

@@ -92,7 +92,7 @@ func TestCollectionKeepsAllFromTheHorizonOn(t *testing.T) {
 			r.T.Errorf("the deleted row reads with %v", err)
 		}
 
-		r.start("c")
+		r.Start("c")
 		r.Eventually("c has a snapshot", func() bool { return r.service("c").Stats().Snapshots > 0 })
 		r.verify()
 	})

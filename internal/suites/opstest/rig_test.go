@@ -29,8 +29,6 @@ type rig struct {
 	ctx context.Context
 	// urls holds each site's store on HBase. It is nil in virtual time.
 	urls map[string]string
-	// wrap, if set, stands between a service and its store.
-	wrap func(store.Store) store.Store
 }
 
 // Without a cache, every read shows what the store holds.
@@ -52,7 +50,9 @@ func everywhere(t *testing.T, scenario func(*rig)) {
 	t.Run("hbase", func(t *testing.T) {
 		hbasetest.ZooKeeper(t, 0)
 		virtual.Run(t, virtual.Options{Loopback: true, CacheBytes: noCache, Patience: patience}, func(c *virtual.Cluster) {
-			scenario(&rig{Cluster: c, ctx: c.Context(), urls: map[string]string{}})
+			r := &rig{Cluster: c, ctx: c.Context(), urls: map[string]string{}}
+			r.Open = r.openHBase
+			scenario(r)
 		})
 	})
 }
@@ -67,30 +67,19 @@ func (r *rig) service(site string) *virtual.Service { return r.Service(hostOf(si
 // form starts a cluster of the named sites.
 func (r *rig) form(names ...string) {
 	r.List(names...)
-	for _, name := range names {
-		r.start(name)
-	}
+	r.Start(names...)
 	r.AwaitReady(names...)
 }
 
-func (r *rig) start(name string) { r.startWith(name, r.Config) }
-
-// startWith serves a site from a cluster file of its own.
-func (r *rig) startWith(name string, config cluster.Config) {
-	s := r.open(name)
-	if r.wrap != nil {
-		s = r.wrap(s)
-	}
-	r.Must(r.StartWith(r.ctx, hostOf(name), s, config))
+// serveAlone starts a site from a cluster file that lists no other.
+func (r *rig) serveAlone(name string) {
+	own := r.Config
+	own.Sites = []cluster.Site{r.NewSite(name)}
+	r.Must(r.StartWith(r.ctx, hostOf(name), r.Open(name), own))
+	r.AwaitReady(name)
 }
 
-func (r *rig) open(name string) store.Store {
-	if r.urls == nil {
-		if r.Disks[name] == nil {
-			r.NewDisk(name)
-		}
-		return r.Disks[name].Open()
-	}
+func (r *rig) openHBase(name string) store.Store {
 	if r.urls[name] == "" {
 		r.urls[name] = hbasetest.Shared(r.T)
 	}
@@ -145,7 +134,7 @@ func (r *rig) add(name string) {
 	options := r.options()
 	options.Absent = func(sites []cluster.Site) error {
 		r.Config.Sites = sites
-		r.start(name)
+		r.Start(name)
 		return nil
 	}
 	r.adopt(r.admin().AddSite(r.ctx, r.NewSite(name), options))

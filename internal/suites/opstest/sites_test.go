@@ -54,7 +54,7 @@ func TestRebuild(t *testing.T) {
 					load.outage.Store(true)
 				}
 				r.empty("a")
-				r.start("a")
+				r.Start("a")
 				r.Eventually("a asks to be rebuilt", func() bool { return strings.Contains(r.problem("a"), "site rebuild a") })
 				if change := r.rebuild("a"); !change.Changed || change.Epoch != 2 || change.Groups != 4 {
 					r.T.Fatalf("the rebuild gave %+v", change)
@@ -82,7 +82,7 @@ func TestRebuildTheSiteThatTheClusterGrewFrom(t *testing.T) {
 		r.add("c")
 		load.advance()
 		r.empty("a")
-		r.start("a")
+		r.Start("a")
 		r.rebuild("a")
 		r.stop("b")
 		load.finish(r.client("a"))
@@ -138,12 +138,6 @@ func TestRefusedChanges(t *testing.T) {
 	add := func(name string) func(*rig) (admin.SiteChange, error) {
 		return func(r *rig) (admin.SiteChange, error) { return r.admin().AddSite(r.ctx, r.NewSite(name), r.options()) }
 	}
-	serveAlone := func(r *rig, name string) {
-		own := r.Config
-		own.Sites = []cluster.Site{r.NewSite(name)}
-		r.startWith(name, own)
-		r.AwaitReady(name)
-	}
 	for name, c := range map[string]struct {
 		sites   string
 		prepare func(*rig)
@@ -165,18 +159,18 @@ func TestRefusedChanges(t *testing.T) {
 			"abc", func(r *rig) { r.stop("c") }, remove("b"), admin.ErrRefused, "afterwards needs 2 of the sites a, c, but site c does not answer",
 		},
 		"an emptied site is no part of a majority": {
-			"abc", func(r *rig) { r.empty("c"); r.start("c") }, remove("b"), admin.ErrRefused, "site rebuild c",
+			"abc", func(r *rig) { r.empty("c"); r.Start("c") }, remove("b"), admin.ErrRefused, "site rebuild c",
 		},
 		"one emptied and one down": {
-			"abc", func(r *rig) { r.stop("b"); r.empty("c"); r.start("c") }, rebuild("c"), admin.ErrRefused, "site b does not answer",
+			"abc", func(r *rig) { r.stop("b"); r.empty("c"); r.Start("c") }, rebuild("c"), admin.ErrRefused, "site b does not answer",
 		},
 		"one of two is merely silent": {"ab", func(r *rig) { r.stop("b") }, rebuild("b"), admin.ErrRefused, "start it"},
 		"adding an emptied member": {
-			"abc", func(r *rig) { r.empty("c"); r.start("c") }, add("c"), admin.ErrRefused, "site rebuild c",
+			"abc", func(r *rig) { r.empty("c"); r.Start("c") }, add("c"), admin.ErrRefused, "site rebuild c",
 		},
-		"a newcomer with its own cluster": {"b", func(r *rig) { serveAlone(r, "a") }, add("a"), admin.ErrRefused, "cluster of its own"},
+		"a newcomer with its own cluster": {"b", func(r *rig) { r.serveAlone("a") }, add("a"), admin.ErrRefused, "cluster of its own"},
 		"an emptied site with its own cluster": {
-			"ab", func(r *rig) { r.empty("a"); serveAlone(r, "a") }, rebuild("a"), admin.ErrRefused, "cluster of its own",
+			"ab", func(r *rig) { r.empty("a"); r.serveAlone("a") }, rebuild("a"), admin.ErrRefused, "cluster of its own",
 		},
 		"nothing runs": {"a", func(r *rig) { r.stop("a") }, add("b"), admin.ErrRefused, "site a does not answer"},
 	} {
@@ -216,7 +210,8 @@ func TestInterruptedChangesAreFinishedByARerun(t *testing.T) {
 			for limit := 5 * time.Millisecond; ; limit += limit / 4 {
 				ctx, cancel := context.WithTimeout(r.ctx, limit)
 				result, err := change(ctx, r.admin())
-				if cancel(); r.ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
+				cancel()
+				if r.ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
 					r.adopt(result, err)
 					break
 				}
@@ -227,11 +222,11 @@ func TestInterruptedChangesAreFinishedByARerun(t *testing.T) {
 		}
 		b := r.NewSite("b")
 		r.Config.Sites = append(r.Config.Sites, b)
-		r.start("b")
+		r.Start("b")
 		persist(func(ctx context.Context, a *admin.Admin) (admin.SiteChange, error) { return a.AddSite(ctx, b, options) })
 		load.outage.Store(true)
 		r.empty("a")
-		r.start("a")
+		r.Start("a")
 		persist(func(ctx context.Context, a *admin.Admin) (admin.SiteChange, error) {
 			return a.RebuildSite(ctx, "a", options)
 		})
@@ -291,7 +286,7 @@ func TestANewcomerThatIsLostInMidChange(t *testing.T) {
 				load := r.load("a")
 				b := r.NewSite("b")
 				r.Config.Sites = append(r.Config.Sites, b)
-				r.start("b")
+				r.Start("b")
 				r.sleep(3 * time.Second)
 				load.outage.Store(true)
 				r.strand(func(ctx context.Context, a *admin.Admin) (admin.SiteChange, error) {
@@ -303,7 +298,7 @@ func TestANewcomerThatIsLostInMidChange(t *testing.T) {
 				if _, err := r.admin().RemoveSite(r.ctx, "b", r.options()); !errors.Is(err, admin.ErrRefused) {
 					r.T.Fatalf("removing the silent site gave %v", err)
 				}
-				r.start("b")
+				r.Start("b")
 				if verb == "rebuild" {
 					r.rebuild("b")
 					r.wantSites("a", "b")
@@ -356,7 +351,7 @@ func TestMoreGroupsThanMoveAtOnce(t *testing.T) {
 			r.Must(client.Update(r.ctx, fmt.Sprint("g", i), increment))
 		}
 		r.List("b")
-		r.start("b")
+		r.Start("b")
 		if change := r.adopt(r.admin().AddSite(r.ctx, r.NewSite("b"), r.options())); change.Groups != groups {
 			r.T.Errorf("moved %d groups, want %d", change.Groups, groups)
 		}
@@ -371,7 +366,7 @@ func TestAStoreRestoredFromAnOldCopyStopsVoting(t *testing.T) {
 		r.sleep(3 * r.Config.Timeout)
 		r.stop("c")
 		r.Disks["c"] = old
-		r.start("c")
+		r.Start("c")
 		r.Eventually("c asks to be rebuilt", func() bool { return strings.Contains(r.problem("c"), "site rebuild c") })
 		r.rebuild("c")
 		r.stop("b")

@@ -64,12 +64,8 @@ func TestCatchUpBySnapshotUnderLoadResumesAfterACrash(t *testing.T) {
 		load := r.load("a")
 
 		startWatched := func(stallAfter int) *copyWatcher {
-			w := &copyWatcher{pause: pause, stallAfter: stallAfter}
-			r.wrap = func(s store.Store) store.Store {
-				w.Store = s
-				return w
-			}
-			r.start("c")
+			w := &copyWatcher{Store: r.Open("c"), pause: pause, stallAfter: stallAfter}
+			r.Must(r.StartOn(hostOf("c"), w))
 			return w
 		}
 		cut := startWatched(2)

@@ -79,7 +79,8 @@ func TestLeadFollowsTheWriters(t *testing.T) {
 		expectTakes(c, "a forwarded commit", Far+Near, func() { client.Set("x", "3") })
 
 		writeSteadily(8*time.Second, client)
-		if want[2]++; terms(c) != want {
+		want[2]++
+		if terms(c) != want {
 			c.T.Errorf("terms are %v, want %v", terms(c), want)
 		}
 		expectTakes(c, "a commit at the new leader", Far, func() { client.Set("x", "4") })

@@ -90,7 +90,8 @@ func TestIDFromBelowTheHorizonNeverCommits(t *testing.T) {
 		c.Restart(c.Sites()...)
 
 		_, err := client.Outcome(c.Context(), Group, first.ID)
-		if expectTooOld(c, err); !errors.Is(err, txclient.ErrUnknownOutcome) {
+		expectTooOld(c, err)
+		if !errors.Is(err, txclient.ErrUnknownOutcome) {
 			c.T.Fatalf("got %v for a transaction that did commit", err)
 		}
 		_, err = late.Commit(c.Context())

@@ -31,7 +31,8 @@ func TestSlowTransactionIsTooOldNotUnknown(t *testing.T) {
 		collect(c, 0, "a", "b", "c")
 		time.Sleep(2 * Timeout)
 		_, err := tx.Commit(c.Context())
-		if expectTooOld(c, err); errors.Is(err, txclient.ErrUnknownOutcome) {
+		expectTooOld(c, err)
+		if errors.Is(err, txclient.ErrUnknownOutcome) {
 			c.T.Fatalf("got %v for a transaction that need not have been sent", err)
 		}
 	})

@@ -93,7 +93,8 @@ func TestCaseFailedThenCommitted(t *testing.T) {
 		other := c.Client("b", p)
 		other.Expect("x", "new")
 		got, err := other.Outcome(c.Context(), Group, id)
-		if c.Must(err); got.Position != 2 {
+		c.Must(err)
+		if got.Position != 2 {
 			c.T.Fatalf("got %+v, want position 2", got)
 		}
 	})

@@ -10,10 +10,7 @@ import (
 )
 
 // hang is a store's hook that holds each call until its caller gives up.
-func hang(op memstore.Op) error {
-	<-op.Done
-	return errDisk
-}
+var hang = memstore.Hang(nil)
 
 // startWith starts a stopped cluster that keeps so much history.
 func startWith(c *Cluster, history time.Duration) {

@@ -33,7 +33,7 @@ func (w *world) commitBeyondQuota() {
 	}
 	const group = "wide"
 	var result txclient.Result
-	w.insist(members[0], w.protocols[0], func(ctx context.Context, a *actor) (err error) {
+	w.retryAsNewClient(members[0], w.protocols[0], func(ctx context.Context, a *actor) (err error) {
 		result, err = a.client.Transact(ctx, group, func(tx *txclient.Tx) error {
 			for i := range wideRows {
 				if err := tx.Put(fmt.Sprint(i), "x", nil); err != nil {
@@ -47,7 +47,8 @@ func (w *world) commitBeyondQuota() {
 	end := time.Now().Add(wideBound)
 	for _, s := range members {
 		for w.ledger.stored(s.Name, group).Floor.Position < txlog.Position(result.Position) {
-			if time.Sleep(timeout / 2); time.Now().After(end) {
+			time.Sleep(timeout / 2)
+			if time.Now().After(end) {
 				w.T.Fatalf("throttled site %s has not applied %d writes after %d timeouts", s.Name, wideRows, wideBound/timeout)
 			}
 		}
@@ -105,7 +106,8 @@ func (w *world) readCaches() {
 				size += len(page.Cells[0].Value)
 			}
 		}
-		if w.cureStore(s); size > smallCache {
+		w.cureStore(s)
+		if size > smallCache {
 			filedReads.Add(1)
 		}
 	}

@@ -24,7 +24,8 @@ func (w *world) backUp(d dice) {
 		defer cancel()
 		record := w.history.Begin("archivist", group)
 		at, rows, err := copyGroup(ctx, config, txlog.Group(group))
-		if w.Note("backup of %s at %d: %v", group, at, err); err != nil {
+		w.Note("backup of %s at %d: %v", group, at, err)
+		if err != nil {
 			record.Aborted()
 			return
 		}

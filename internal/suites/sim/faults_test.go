@@ -36,7 +36,7 @@ func (w *world) storm(operator *operator) {
 		case d.chance(0.5):
 			w.healNetwork()
 		default:
-			w.mend(w.anySite(own))
+			w.healSite(w.anySite(own))
 		}
 		next = time.Now().Add(d.upTo(pace))
 	}
@@ -51,12 +51,12 @@ func (w *world) drawFaults(d dice) (kinds []func(dice), pace time.Duration) {
 		share = 0.12
 	case rivalry:
 		pace = 300 * time.Millisecond
-		kinds = append(kinds, w.weather, w.failStore, w.flap)
+		kinds = append(kinds, w.degradeNetwork, w.failStore, w.flap)
 		share = 0.2
 	case turmoil, sickness:
 	}
 	for _, kind := range []func(dice){
-		w.weather, w.partition, w.cutOneWay, w.flap, w.failStore, w.killService, w.crashSite, w.killClient, w.outage,
+		w.degradeNetwork, w.partition, w.cutOneWay, w.flap, w.failStore, w.killService, w.crashSite, w.killClient, w.outage,
 		func(d dice) { w.sickenStore(d, w.anySite(d)) },
 		func(d dice) { w.sickenNetwork(d, w.anySite(d)) },
 	} {
@@ -85,13 +85,13 @@ func (w *world) healNetwork() {
 	}
 }
 
-func (w *world) wellStore() memstore.Faults {
+func (w *world) healthyStore() memstore.Faults {
 	return memstore.Faults{Seed: w.seed, ShortPage: w.shortPages}
 }
 
-func (w *world) mend(s *site) {
+func (w *world) healSite(s *site) {
 	w.Note("mend %s", s.Name)
-	w.Disks[s.Name].SetFaults(w.wellStore())
+	w.Disks[s.Name].SetFaults(w.healthyStore())
 	w.cureStore(s)
 	w.boot(s)
 }
@@ -102,12 +102,13 @@ func (w *world) outage(d dice) {
 	w.healAll()
 	w.cutOff(s.hosts, silence{deaf: true, mute: true})
 	time.Sleep(3*timeout + d.upTo(3*timeout))
-	if w.healNetwork(); d.chance(0.5) {
-		w.weaken(d, w.members()...)
+	w.healNetwork()
+	if d.chance(0.5) {
+		w.makeFlaky(d, w.members()...)
 	}
 }
 
-func (w *world) weather(d dice) {
+func (w *world) degradeNetwork(d dice) {
 	bad := simnet.Faults{
 		Jitter: pick(d, 0, 5*time.Millisecond, 50*time.Millisecond), Loss: pick(d, 0, 0.05, 0.3), Duplicate: pick(d, 0, 0.2),
 		Straggle: pick(d, 0, 0.05), StraggleFor: 6 * timeout,
@@ -148,10 +149,10 @@ func (w *world) cutOneWay(d dice) {
 	w.eachLink(func(from, to *site, f *simnet.Faults) { f.Cut = f.Cut || from == unheard && to == deaf })
 }
 
-func (w *world) failStore(d dice) { w.weaken(d, w.anySite(d)) }
+func (w *world) failStore(d dice) { w.makeFlaky(d, w.anySite(d)) }
 
-// weaken makes stores misbehave now and then, as far as their contract allows.
-func (w *world) weaken(d dice, sites ...*site) {
+// makeFlaky makes stores misbehave now and then, as far as their contract allows.
+func (w *world) makeFlaky(d dice, sites ...*site) {
 	rate := func() float64 { return pick(d, 0, 0.03, 0.2) }
 	faults := memstore.Faults{
 		Error: rate(), Slow: 3 * rate(), Applied: rate(), Late: rate(), Resent: rate(), ShortPage: max(3*rate(), w.shortPages),
@@ -193,7 +194,7 @@ func (w *world) killClient(d dice) { w.restartClient(d.IntN(len(w.clients))) }
 
 func (w *world) restartClient(i int) {
 	w.mu.Lock()
-	kill := w.killers[i]
+	kill := w.clientKillers[i]
 	w.mu.Unlock()
 	if kill != nil {
 		w.Note("kill %s", clientHost(i))

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -22,14 +21,7 @@ func (w *world) askService(ctx context.Context, s *site, i int, req wire.Request
 	if p == nil {
 		return nil, errNotRunning
 	}
-	reply := new(wire.Reply)
-	if err := codec.Unmarshal(p.Handle(ctx, codec.Marshal(&req)), reply); err != nil {
-		return nil, err
-	}
-	if reply.Error != nil {
-		return nil, reply.Error
-	}
-	return reply, nil
+	return p.Ask(ctx, req)
 }
 
 // inspection asks one service one question, and checks the answer if one comes.

@@ -64,7 +64,8 @@ func (m *migration) attempt(ctx context.Context) error {
 	}
 	defer c.Close()
 	err = m.steps[0](ctx, c)
-	if m.w.Note("migration, %d steps from its end: %v", len(m.steps), err); err == nil {
+	m.w.Note("migration, %d steps from its end: %v", len(m.steps), err)
+	if err == nil {
 		m.steps = m.steps[1:]
 	}
 	return err

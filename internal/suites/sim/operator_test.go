@@ -47,7 +47,8 @@ func (w *world) attempt(ctx context.Context, c change) error {
 		case rebuild:
 			result, err = a.RebuildSite(ctx, c.site.Name, admin.SiteOptions{})
 		}
-		if w.Note("operator: %v: %v", c, err); err != nil {
+		w.Note("operator: %v: %v", c, err)
+		if err != nil {
 			return err
 		}
 		w.mu.Lock()
@@ -107,7 +108,7 @@ func (o *operator) step() {
 	}
 	switch {
 	case o.idle():
-		o.recall()
+		o.bringBackAbsent()
 	case time.Now().Before(o.due) || !o.w.formed():
 	case o.change == nil:
 		o.begin()
@@ -194,7 +195,7 @@ func (o *operator) conclude() {
 	o.change = nil
 }
 
-func (o *operator) recall() {
+func (o *operator) bringBackAbsent() {
 	if o.away != nil {
 		o.w.bringBack(o.away)
 		o.away = nil
@@ -212,7 +213,7 @@ func (o *operator) stop() {
 // finish completes a change that was begun, on a healed cluster.
 func (o *operator) finish() {
 	o.stop()
-	o.recall()
+	o.bringBackAbsent()
 	if o.change == nil {
 		return
 	}

@@ -35,27 +35,27 @@ const (
 	sickness theme = "sickness"
 )
 
-// diet is the size of the values.
-type diet string
+// valueSize is the size of the values.
+type valueSize string
 
 const (
-	// light values mostly fit a datagram.
-	light diet = "light"
-	// overflowing values are more than a small cache has memory for.
-	overflowing diet = "overflowing"
-	// heavy values are sometimes so large that a few fill a page.
-	heavy diet = "heavy"
+	// smallValues mostly fit a datagram.
+	smallValues valueSize = "light"
+	// cacheFilling values are more than a small cache has memory for.
+	cacheFilling valueSize = "overflowing"
+	// largeValues are sometimes so large that a few fill a page.
+	largeValues valueSize = "heavy"
 )
 
 // plan is the cluster and the clients that a seed stands for.
 type plan struct {
-	seed     uint64
-	theme    theme
-	diet     diet
-	sites    int
-	services int // per site; more than one share a store
-	shared   bool
-	uncached bool
+	seed      uint64
+	theme     theme
+	valueSize valueSize
+	sites     int
+	services  int // per site; more than one share a store
+	shared    bool
+	uncached  bool
 	// shortPages is the share of scans that a store ends early, even when it is well.
 	shortPages float64
 	// delays holds each site's distance from the middle of the network.
@@ -81,10 +81,10 @@ type clientPlan struct {
 	protocol      txclient.Protocol
 	maxPromotions int
 	embedded      bool
-	// brisk makes every transaction one blind write, so that many commit.
-	brisk bool
-	// hasty keeps every deadline under the cluster's timeout.
-	hasty bool
+	// blindWrites makes every transaction one blind write, so that many commit.
+	blindWrites bool
+	// shortDeadlines keeps every deadline under the cluster's timeout.
+	shortDeadlines bool
 	// burst is how many transactions it runs at once, which a leader then batches.
 	burst int
 	// think bounds the pause before each transaction, and late is that before the first.
@@ -125,7 +125,7 @@ func newPlan(seed uint64) plan {
 	d := newDice(seed, 0)
 	p := plan{
 		seed: seed, theme: pick(d, turmoil, rivalry, reshaping, sickness),
-		diet: light, sites: pick(d, 1, 2, 3, 3, 3, 3, 3, 4, 5), services: 1, shared: d.chance(0.7), uncached: d.chance(0.2),
+		valueSize: smallValues, sites: pick(d, 1, 2, 3, 3, 3, 3, 3, 4, 5), services: 1, shared: d.chance(0.7), uncached: d.chance(0.2),
 		history: pick(d, time.Second, time.Second, 3*time.Second, time.Hour), wrongClocks: d.chance(0.3),
 		groups: []string{"g", "h"}[:pick(d, 1, 1, 2)], keys: pick(d, 2, 4, 8),
 		shortPages: pick(d, 0, 0, 0.8), scans: pick(d, 0.2, 0.4, 0.9), deletes: pick(d, 0.1, 0.3, 0.5),
@@ -135,7 +135,7 @@ func newPlan(seed uint64) plan {
 	switch p.theme {
 	case turmoil:
 		p.stormTime, p.changes = 8*time.Second, pick(d, 0, 0, 0, 1)
-		p.diet = pick(d, light, light, light, light, light, light, light, overflowing, overflowing, heavy)
+		p.valueSize = pick(d, smallValues, smallValues, smallValues, smallValues, smallValues, smallValues, smallValues, cacheFilling, cacheFilling, largeValues)
 	case rivalry:
 		p.stormTime, p.sites, p.groups = 3*time.Second, pick(d, 3, 3, 3, 5), p.groups[:1]
 		p.protocols = pick(d, combining, clientDriven, allProtocols, pipelined, pipelined)
@@ -151,7 +151,7 @@ func newPlan(seed uint64) plan {
 			p.protocols, reach = combining, time.Millisecond
 		}
 	}
-	if p.diet == overflowing {
+	if p.valueSize == cacheFilling {
 		p.uncached, p.groups, p.keys, p.deletes = false, p.groups[:1], 48, 0.05
 	}
 	if p.shared {
@@ -173,12 +173,13 @@ func (p *plan) drawClients(d dice) {
 	for i := range count {
 		c := clientPlan{
 			site: d.IntN(p.sites), protocol: pick(d, p.protocols...), maxPromotions: pick(d, -1, -1, -1, 1),
-			embedded: d.chance(0.15), hasty: d.chance(0.2), think: pick(d, 50*time.Millisecond, 400*time.Millisecond, time.Second),
+			embedded: d.chance(0.15), shortDeadlines: d.chance(0.2), think: pick(d, 50*time.Millisecond, 400*time.Millisecond, time.Second),
 		}
 		if p.theme == rivalry {
 			c.protocol, c.think = p.protocols[i%len(p.protocols)], 20*time.Millisecond
 		}
-		if c.burst = 1; c.protocol == txclient.Leader && d.chance(0.3) {
+		c.burst = 1
+		if c.protocol == txclient.Leader && d.chance(0.3) {
 			c.burst, c.think = 4, 3*c.think
 		}
 		p.clients = append(p.clients, c)
@@ -191,12 +192,12 @@ func (p *plan) drawClients(d dice) {
 		first := &p.clients[0]
 		first.protocol, first.think = txclient.Leader, 800*time.Millisecond
 		p.clients = append(p.clients, clientPlan{
-			site: (first.site + 1) % p.sites, protocol: txclient.Leader, think: 60 * time.Millisecond, late: p.stormTime / 4, brisk: d.chance(0.5), burst: 1,
+			site: (first.site + 1) % p.sites, protocol: txclient.Leader, think: 60 * time.Millisecond, late: p.stormTime / 4, blindWrites: d.chance(0.5), burst: 1,
 		})
 	}
 }
 
 func (p plan) String() string {
 	return fmt.Sprintf("%s: %d sites of %d services, shared %t, uncached %t, delays %v, history %v, %d groups of %d keys, %s values, clients %v",
-		p.theme, p.sites, p.services, p.shared, p.uncached, p.delays, p.history, len(p.groups), p.keys, p.diet, p.clients)
+		p.theme, p.sites, p.services, p.shared, p.uncached, p.delays, p.history, len(p.groups), p.keys, p.valueSize, p.clients)
 }

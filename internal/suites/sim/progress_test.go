@@ -28,22 +28,22 @@ const (
 	catchUpBound = 12 * timeout
 	// collectBound, beyond the history window, is for it to collect that.
 	collectBound = 30 * timeout
-	// standAsideBound is for a damaged site to stop.
-	standAsideBound = 8 * timeout
+	// haltBound is for a damaged site to stop.
+	haltBound = 8 * timeout
 
 	// sickTime is the least that a sickness lasts, which gives stalls time to recur.
 	sickTime = 30 * timeout
 )
 
-// ward is a stretch of a run in which a minority is sick, and nothing else is wrong.
-type ward struct {
+// sickPeriod is a stretch of a run in which a minority is sick, and nothing else is wrong.
+type sickPeriod struct {
 	*world
 	dice          dice
 	sick, healthy []*site
 	writers       []*writer
-	// evident is set if a sick site, the first, is damaged.
-	evident func() bool
-	goals   []goal
+	// damageIsEvident is set if a sick site, the first, is damaged.
+	damageIsEvident func() bool
+	goals           []goal
 }
 
 // goal is something that has to come about in time.
@@ -55,48 +55,48 @@ type goal struct {
 
 // sickenMinority demands progress of the majority during faults, and not only after.
 func (w *world) sickenMinority() {
-	ward := &ward{world: w, dice: newDice(w.seed, 6)}
-	d := ward.dice
+	period := &sickPeriod{world: w, dice: newDice(w.seed, 6)}
+	d := period.dice
 	w.healAll()
 	for _, s := range w.members() {
 		w.commitAt(s, pick(d, w.protocols...), w.groups...)
 	}
-	ward.divide()
+	period.chooseSick()
 
 	writing, stop := context.WithCancel(context.Background())
 	defer w.busy.Wait()
 	defer stop()
-	ward.startWriters(writing)
+	period.startWriters(writing)
 	time.Sleep(2*timeout + d.upTo(timeout))
 	returning := d.chance(0.4)
 	if returning {
-		ward.causeOutage(ward.healthy[0])
+		period.causeOutage(period.healthy[0])
 	}
-	for _, s := range ward.sick {
-		ward.sicken(s)
+	for _, s := range period.sick {
+		period.sicken(s)
 	}
 	if returning {
-		w.boot(ward.healthy[0])
+		w.boot(period.healthy[0])
 	}
 	onset := time.Now()
-	for _, writer := range ward.writers {
-		writer.watch()
+	for _, writer := range period.writers {
+		writer.resetStalls()
 	}
 	w.inspect(writing, d, timeout, w.inspectRead)
-	ward.setGoals()
-	ward.demandSteadyLeaders()
-	ward.await(onset.Add(sickTime))
-	ward.demandCatchUp()
-	ward.await(time.Now())
-	for _, writer := range ward.writers {
-		ward.judge(writer)
+	period.setGoals()
+	period.demandSteadyLeaders()
+	period.await(onset.Add(sickTime))
+	period.demandCatchUp()
+	period.await(time.Now())
+	for _, writer := range period.writers {
+		period.judge(writer)
 	}
 	stop()
-	ward.discharge()
+	period.endSickness()
 }
 
-// divide picks the sick. The leader has the most to lose, so it is often among them.
-func (w *ward) divide() {
+// chooseSick picks the sick. The leader has the most to lose, so it is often among them.
+func (w *sickPeriod) chooseSick() {
 	sites := shuffled(w.dice, w.members())
 	leader := w.ledger.stored(sites[0].Name, txlog.Group(w.groups[0])).Lead.Site
 	if i := slices.IndexFunc(sites, func(s *site) bool { return s.Name == leader }); w.dice.chance(0.5) && i > 0 {
@@ -108,7 +108,7 @@ func (w *ward) divide() {
 
 // causeOutage stops a site while the others commit. A lull follows, in which they
 // drop the entries from memory, so that it has to catch up from their stores.
-func (w *ward) causeOutage(s *site) {
+func (w *sickPeriod) causeOutage(s *site) {
 	w.Note("an outage at %s", s.Name)
 	w.Crash(s.Name)
 	w.excuseWriters(s, false)
@@ -122,14 +122,14 @@ func (w *ward) causeOutage(s *site) {
 	}
 }
 
-func (w *ward) sicken(s *site) {
+func (w *sickPeriod) sicken(s *site) {
 	switch d, kind := w.dice.fork(), w.dice.IntN(10); {
 	case kind == 0:
 		w.Note("crash %s", s.Name)
 		w.Crash(s.Name)
 		w.excuseWriters(s, false)
 	case kind == 1 && s == w.sick[0]:
-		w.evident = w.damage(d, s)
+		w.damageIsEvident = w.damage(d, s)
 	case kind <= 3:
 		w.excuseWriters(s, w.sickenNetwork(d, s))
 	default:
@@ -139,19 +139,19 @@ func (w *ward) sicken(s *site) {
 
 // excuseWriters expects nothing more of the clients that are down or cut off along
 // with a site's services: the embedded ones, or all.
-func (w *ward) excuseWriters(s *site, all bool) {
+func (w *sickPeriod) excuseWriters(s *site, all bool) {
 	for _, writer := range w.writers {
 		writer.excused = writer.excused || writer.home == s && (all || writer.embedded)
 	}
 }
 
-func (w *ward) demand(within time.Duration, reached func() bool, format string, args ...any) {
+func (w *sickPeriod) demand(within time.Duration, reached func() bool, format string, args ...any) {
 	what := fmt.Sprintf("within %d timeouts, %s", within/timeout, fmt.Sprintf(format, args...))
 	w.goals = append(w.goals, goal{what, time.Now().Add(within), reached})
 }
 
 // await runs until a time, and then until each goal is reached or overdue.
-func (w *ward) await(until time.Time) {
+func (w *sickPeriod) await(until time.Time) {
 	for ; time.Now().Before(until) || len(w.goals) > 0; time.Sleep(timeout / 2) {
 		w.goals = slices.DeleteFunc(w.goals, func(g goal) bool {
 			reached, overdue := g.reached(), time.Now().After(g.by)
@@ -163,20 +163,20 @@ func (w *ward) await(until time.Time) {
 	}
 }
 
-func (w *ward) setGoals() {
+func (w *sickPeriod) setGoals() {
 	w.demandCatchUp()
 	if w.plan.history < time.Hour {
 		w.demandCollection()
 	}
-	if s := w.sick[0]; w.evident != nil {
-		w.demand(standAsideBound, func() bool {
+	if s := w.sick[0]; w.damageIsEvident != nil {
+		w.demand(haltBound, func() bool {
 			w.reap(s)
-			return s.stoodAside || !w.evident()
+			return s.halted || !w.damageIsEvident()
 		}, "damaged site %s stops", s.Name)
 	}
 }
 
-func (w *ward) demandCatchUp() {
+func (w *sickPeriod) demandCatchUp() {
 	w.eachHealthyReplica(func(s *site, group txlog.Group) {
 		committed := w.ledger.acknowledged(group)
 		w.demand(catchUpBound, func() bool { return w.ledger.stored(s.Name, group).Floor.Position >= committed },
@@ -186,7 +186,7 @@ func (w *ward) demandCatchUp() {
 
 // demandCollection asks for more than was committed before the sickness, so that the
 // horizon has to move during it.
-func (w *ward) demandCollection() {
+func (w *sickPeriod) demandCollection() {
 	w.eachHealthyReplica(func(s *site, group txlog.Group) {
 		beyond := w.ledger.acknowledged(group) + 2
 		w.demand(w.plan.history+collectBound, func() bool {
@@ -198,7 +198,7 @@ func (w *ward) demandCollection() {
 	})
 }
 
-func (w *ward) demandSteadyLeaders() {
+func (w *sickPeriod) demandSteadyLeaders() {
 	end, most := time.Now().Add(sickTime), campaignsBound*len(w.sick)
 	w.eachHealthyReplica(func(s *site, group txlog.Group) {
 		before := w.ledger.campaigns(s.Name, group)
@@ -208,7 +208,7 @@ func (w *ward) demandSteadyLeaders() {
 	})
 }
 
-func (w *ward) eachHealthyReplica(do func(*site, txlog.Group)) {
+func (w *sickPeriod) eachHealthyReplica(do func(*site, txlog.Group)) {
 	for _, s := range w.healthy {
 		for _, group := range w.groups {
 			do(s, txlog.Group(group))
@@ -216,7 +216,7 @@ func (w *ward) eachHealthyReplica(do func(*site, txlog.Group)) {
 	}
 }
 
-func (w *ward) judge(writer *writer) {
+func (w *sickPeriod) judge(writer *writer) {
 	stalls := writer.stalls()
 	w.Note("%s stalled for %v", writer.name, stalls)
 	switch sick := len(w.sick); {
@@ -230,8 +230,8 @@ func (w *ward) judge(writer *writer) {
 	}
 }
 
-// discharge cures the sick, and does what a damaged site asks for.
-func (w *ward) discharge() {
+// endSickness cures the sick, and does what a damaged site asks for.
+func (w *sickPeriod) endSickness() {
 	s := w.sick[0]
 	damaged := s.damaged
 	if damaged {
@@ -243,7 +243,7 @@ func (w *ward) discharge() {
 	}
 }
 
-func (w *ward) startWriters(ctx context.Context) {
+func (w *sickPeriod) startWriters(ctx context.Context) {
 	d := w.dice
 	start := func(home *site, group string, think time.Duration) {
 		writer := w.newWriter(d.fork(), fmt.Sprint(home.writerHost(), len(w.writers)), home, group)

@@ -40,14 +40,15 @@ func TestSeeds(t *testing.T) {
 		}
 	}
 	reached := func(what string, count uint64) {
-		if t.Logf("%-24s %d", what, count); count == 0 && *coverage && *seedCount >= coverageSeeds {
+		t.Logf("%-24s %d", what, count)
+		if count == 0 && *coverage && *seedCount >= coverageSeeds {
 			t.Errorf("no seed reached this: %s", what)
 		}
 	}
 	reached("backup", backups.Load())
 	reached("migration that was rerun", migrations.Load())
 	reached("read of a cache's file", filedReads.Load())
-	reached("stop for damage", stopsForDamage.Load())
+	reached("stop for damage", haltsForDamage.Load())
 	for path := range mark.Paths {
 		reached(path.String(), path.Count())
 	}
@@ -73,12 +74,12 @@ func (w *world) run() {
 	for _, s := range w.members() {
 		w.boot(s)
 	}
-	switch w.diet {
-	case overflowing:
+	switch w.valueSize {
+	case cacheFilling:
 		w.fillCaches()
-	case heavy:
+	case largeValues:
 		w.storeLargeRows()
-	case light:
+	case smallValues:
 	}
 
 	var calm context.CancelFunc
@@ -106,11 +107,11 @@ func (w *world) run() {
 	if migration != nil {
 		migration.finish()
 	}
-	if w.theme == turmoil && w.diet == light && newDice(w.seed, 7).chance(0.1) {
+	if w.theme == turmoil && w.valueSize == smallValues && newDice(w.seed, 7).chance(0.1) {
 		w.commitBeyondQuota()
 	}
 	w.converge()
-	if w.diet == overflowing {
+	if w.valueSize == cacheFilling {
 		w.readCaches()
 	}
 	w.checkHandedOver()
@@ -135,7 +136,7 @@ func (w *world) formed() bool {
 func (w *world) healAll() {
 	w.healNetwork()
 	for _, s := range w.members() {
-		w.mend(s)
+		w.healSite(s)
 	}
 }
 
@@ -163,7 +164,7 @@ func (w *world) commitWithMajority() {
 		w.Crash(s.Name)
 	}
 	for _, s := range healed {
-		w.mend(s)
+		w.healSite(s)
 	}
 	for _, protocol := range allProtocols {
 		w.commitAt(pick(d, healed...), protocol, w.groups[0])
@@ -173,7 +174,7 @@ func (w *world) commitWithMajority() {
 // commitAt has a new client at a site commit to each of some groups.
 func (w *world) commitAt(home *site, protocol txclient.Protocol, groups ...string) {
 	for _, group := range groups {
-		w.insist(home, protocol, func(ctx context.Context, a *actor) error {
+		w.retryAsNewClient(home, protocol, func(ctx context.Context, a *actor) error {
 			return a.run(ctx, script{group: group, style: update, ops: []history.Op{
 				history.GetRow("k0", nil), history.Put("k0", "x", a.name+time.Now().String()),
 			}})
@@ -182,14 +183,14 @@ func (w *world) commitAt(home *site, protocol txclient.Protocol, groups ...strin
 }
 
 func (w *world) commitScript(home *site, protocol txclient.Protocol, s script) {
-	w.insist(home, protocol, func(ctx context.Context, a *actor) error { return a.run(ctx, s) })
+	w.retryAsNewClient(home, protocol, func(ctx context.Context, a *actor) error { return a.run(ctx, s) })
 }
 
-// converge has each healed site read all, and give the same answer to every doubt.
+// converge has each healed site read all, and give the same answer about every unknown commit.
 func (w *world) converge() {
 	for i, s := range w.members() {
-		w.insist(s, txclient.Leader, func(ctx context.Context, a *actor) error {
-			for _, q := range w.openDoubts() {
+		w.retryAsNewClient(s, txclient.Leader, func(ctx context.Context, a *actor) error {
+			for _, q := range w.unknownCommits() {
 				if i >= 2 {
 					break
 				}
@@ -208,8 +209,8 @@ func (w *world) converge() {
 	w.verify()
 }
 
-// insist repeats some work as a new client at a site, until it succeeds.
-func (w *world) insist(home *site, protocol txclient.Protocol, work func(context.Context, *actor) error) {
+// retryAsNewClient repeats some work as a new client at a site, until it succeeds.
+func (w *world) retryAsNewClient(home *site, protocol txclient.Protocol, work func(context.Context, *actor) error) {
 	a := w.newActor("visitor", fmt.Sprintf("visitor@%v", w.Elapsed()), home, txclient.WithProtocol(protocol))
 	defer a.close()
 	w.eventually(fmt.Sprintf("%s at site %s", protocol, home.Name), func(ctx context.Context) error { return work(ctx, a) })
@@ -220,7 +221,8 @@ func (w *world) eventually(what string, work func(context.Context) error) {
 	ctx, cancel := context.WithTimeout(context.Background(), healTime)
 	defer cancel()
 	for err := work(ctx); err != nil; err = work(ctx) {
-		if time.Sleep(timeout / 4); ctx.Err() != nil {
+		time.Sleep(timeout / 4)
+		if ctx.Err() != nil {
 			w.T.Fatalf("%s makes no progress after the faults: %v", what, err)
 		}
 	}

@@ -24,8 +24,8 @@ type actor struct {
 	die func()
 }
 
-// doubt is a commit whose outcome is to be asked for.
-type doubt struct {
+// unknownCommit is a commit whose outcome is to be asked for.
+type unknownCommit struct {
 	group  string
 	id     txclient.ID
 	record *history.Tx
@@ -63,7 +63,7 @@ func (w *world) runClient(i int) {
 		}
 		a := w.newActor(clientHost(i), fmt.Sprintf("%s.%d", clientHost(i), life), w.sites[p.site], options...)
 		w.mu.Lock()
-		w.killers[i] = a.die
+		w.clientKillers[i] = a.die
 		w.mu.Unlock()
 		for ; a.life.Err() == nil && w.storming.Err() == nil; serial++ {
 			time.Sleep(d.upTo(p.think))
@@ -94,24 +94,24 @@ type script struct {
 	local bool
 	// ops lack their results.
 	ops []history.Op
-	// careless takes a read that failed for one that found nothing.
-	careless bool
-	// linger is spent between the reads and the commit.
-	linger time.Duration
+	// ignoresReadErrors takes a read that failed for one that found nothing.
+	ignoresReadErrors bool
+	// pauseBeforeCommit is spent between the reads and the commit.
+	pauseBeforeCommit time.Duration
 	// dieAfter, if set, is how far into its commit the client dies.
 	dieAfter time.Duration
 }
 
 func (a *actor) act(d dice, label string, p clientPlan) {
 	deadline := pick(d, timeout/10, timeout, 4*timeout, 4*timeout)
-	if p.hasty {
+	if p.shortDeadlines {
 		deadline = min(deadline, timeout/2)
 	}
 	ctx, cancel := context.WithTimeout(a.life, deadline)
 	defer cancel()
 	if d.chance(0.15) {
-		if doubts := a.w.openDoubts(); len(doubts) > 0 {
-			_ = a.ask(ctx, pick(d, doubts...)) // it is asked again after the storm
+		if unknowns := a.w.unknownCommits(); len(unknowns) > 0 {
+			_ = a.ask(ctx, pick(d, unknowns...)) // it is asked again after the storm
 			return
 		}
 	}
@@ -124,13 +124,13 @@ func (a *actor) act(d dice, label string, p clientPlan) {
 		s.ops = append(s.ops, a.w.drawOp(d, true, label))
 	}
 	if d.chance(0.2) {
-		s.linger = d.upTo(pick(d, timeout/10, 3*timeout))
+		s.pauseBeforeCommit = d.upTo(pick(d, timeout/10, 3*timeout))
 	}
-	s.careless = d.chance(0.3)
+	s.ignoresReadErrors = d.chance(0.3)
 	if d.chance(0.04) {
 		s.dieAfter = 1 + d.upTo(4*a.w.delays[0])
 	}
-	if p.brisk {
+	if p.blindWrites {
 		s = script{group: a.w.groups[0], style: update, ops: []history.Op{a.w.drawOp(d, true, label)}}
 	}
 	_ = a.run(ctx, s) // any outcome will do during the storm
@@ -146,9 +146,9 @@ func (w *world) drawKey(d dice) string { return key(d.IntN(w.keys)) }
 // drawSize returns the padding of a value.
 func (w *world) drawSize(d dice) int {
 	switch {
-	case w.diet == overflowing:
+	case w.valueSize == cacheFilling:
 		return cellcache.MaxValue - 200 + d.IntN(210) // a few are too large to cache
-	case w.diet == heavy && d.chance(0.05):
+	case w.valueSize == largeValues && d.chance(0.05):
 		return pick(d, 100<<10, 100<<10, 600<<10)
 	case d.chance(0.02):
 		return pick(d, 1500, 20000) // several datagrams; too large to inline
@@ -167,7 +167,7 @@ func (w *world) drawOp(d dice, write bool, value string) history.Op {
 		return history.GetAbsent(key, attr)
 	}
 	limit := d.IntN(3)
-	if w.diet != light {
+	if w.valueSize != smallValues {
 		limit++ // a whole group would be costly to send
 	}
 	scan := history.Scan(pick(d, "", key), pick(d, "", w.drawKey(d)), limit)
@@ -185,14 +185,15 @@ func (a *actor) run(ctx context.Context, s script) error {
 	body := func(tx *txclient.Tx) error {
 		record.Attempt()
 		for _, op := range s.ops {
-			if err := perform(tx, &op); err != nil && (!s.careless || op.Kind != history.KindGet) {
+			if err := perform(tx, &op); err != nil && (!s.ignoresReadErrors || op.Kind != history.KindGet) {
 				return err
 			}
 			record.Add(op)
 		}
 		result.Position = tx.Position()
 		record.ReadAt(history.Position(tx.Position()))
-		if time.Sleep(s.linger); s.dieAfter > 0 && death == nil {
+		time.Sleep(s.pauseBeforeCommit)
+		if s.dieAfter > 0 && death == nil {
 			death = time.AfterFunc(s.dieAfter, a.die)
 		}
 		return nil
@@ -223,7 +224,7 @@ func (a *actor) run(ctx context.Context, s script) error {
 	case isUnknown:
 		record.Unknown()
 		a.w.mu.Lock()
-		a.w.doubts = append(a.w.doubts, doubt{s.group, unknown.ID, record})
+		a.w.unknowns = append(a.w.unknowns, unknownCommit{s.group, unknown.ID, record})
 		a.w.mu.Unlock()
 	case errors.Is(err, txclient.ErrConflict), errors.Is(err, txclient.ErrUnavailable), errors.Is(err, txclient.ErrTooOld):
 		record.Aborted()
@@ -233,10 +234,10 @@ func (a *actor) run(ctx context.Context, s script) error {
 	return err
 }
 
-// commit ends a transaction from Begin. A careless caller gives that a deadline of
-// its own, so it goes ahead after the reads have run out of time.
+// commit ends a transaction from Begin. A caller that ignores errors gives that a
+// deadline of its own, so it goes ahead after the reads have run out of time.
 func (a *actor) commit(ctx context.Context, tx *txclient.Tx, s script) (txclient.Result, error) {
-	if s.careless {
+	if s.ignoresReadErrors {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(a.life, 2*timeout)
 		defer cancel()
@@ -284,15 +285,15 @@ func texts(row txclient.Row) map[string]string {
 	return attrs
 }
 
-func (w *world) openDoubts() []doubt {
+func (w *world) unknownCommits() []unknownCommit {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.doubts
+	return w.unknowns
 }
 
-// ask records the answer to a doubt. It returns an error if none came, though
+// ask records the outcome of an unknown commit. It returns an error if none came, though
 // one still could.
-func (a *actor) ask(ctx context.Context, q doubt) error {
+func (a *actor) ask(ctx context.Context, q unknownCommit) error {
 	result, err := a.client.Outcome(ctx, q.group, q.id)
 	a.w.Note("%s Outcome %s: %+v %v", a.name, q.group, result, err)
 	switch {

@@ -38,10 +38,10 @@ type world struct {
 	epoch txlog.Epoch
 	// promoted is set once the newer of two keys seals.
 	promoted bool
-	// doubts are the commits whose outcome a client could not tell.
-	doubts []doubt
-	// killers end each client's present life.
-	killers map[int]func()
+	// unknowns are the commits whose outcome a client could not tell.
+	unknowns []unknownCommit
+	// clientKillers end each client's present life.
+	clientKillers map[int]func()
 }
 
 type site struct {
@@ -57,8 +57,8 @@ type site struct {
 	member bool
 
 	// Only the run's own goroutine uses the rest.
-	// damaged allows the site's services to stop, and stoodAside says that one has.
-	damaged, stoodAside bool
+	// damaged allows the site's services to stop, and halted says that one has.
+	damaged, halted bool
 	// absence keeps the site from the others, whatever the storm mends.
 	absence absence
 	// release ends the calls that hang in its store.
@@ -71,11 +71,11 @@ func (s *site) writerHost() string { return "writer-" + s.Name }
 
 // simulate builds the plan's world, and runs it.
 func (p plan) simulate(t *testing.T) {
-	w := &world{plan: p, killers: map[int]func(){}}
+	w := &world{plan: p, clientKillers: map[int]func(){}}
 	options := virtual.Options{Seed: p.seed, Services: p.services, Shared: p.shared, OnHalt: w.judgeHalt}
 	if p.uncached {
 		options.CacheBytes = -1
-	} else if p.diet == overflowing {
+	} else if p.valueSize == cacheFilling {
 		options.CacheBytes, options.CacheFile = smallCache, true
 	}
 	virtual.Run(t, options, func(c *virtual.Cluster) {
@@ -110,7 +110,9 @@ func (w *world) build() {
 	}
 	w.Net.SetDefault(simnet.Faults{Delay: time.Millisecond})
 	w.eachLink(func(from, to *site, f *simnet.Faults) {
-		if f.Delay = 50 * time.Microsecond; from != to {
+		if from == to {
+			f.Delay = 50 * time.Microsecond
+		} else {
 			f.Delay = w.delays[from.index] + w.delays[to.index]
 		}
 	})
@@ -126,9 +128,9 @@ func (w *world) failf(format string, args ...any) {
 }
 
 func (w *world) giveDisk(s *site) {
-	s.damaged, s.stoodAside = false, false
+	s.damaged, s.halted = false, false
 	disk := w.NewDisk(s.Name)
-	disk.SetFaults(w.wellStore())
+	disk.SetFaults(w.healthyStore())
 	disk.Observe(w.ledger.watch(s.Name))
 }
 
@@ -218,7 +220,7 @@ func (w *world) boot(s *site) {
 func (w *world) startService(s *site, host string) {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
 	defer cancel()
-	if err := w.StartWith(ctx, host, w.Disks[s.Name].Open(), w.configOn(host, s)); err != nil {
+	if err := w.StartWith(ctx, host, w.Open(s.Name), w.configOn(host, s)); err != nil {
 		if errors.Is(err, store.ErrDamaged) {
 			w.judgeHalt(s.Name, err)
 		}
@@ -234,8 +236,8 @@ func (w *world) startService(s *site, host string) {
 	}()
 }
 
-// stopsForDamage counts the services that stopped by themselves, in all runs.
-var stopsForDamage atomic.Uint64
+// haltsForDamage counts the services that stopped by themselves, in all runs.
+var haltsForDamage atomic.Uint64
 
 // judgeHalt accepts one reason for a service to stop by itself: damage that was done.
 func (w *world) judgeHalt(name string, reason error) {
@@ -243,8 +245,8 @@ func (w *world) judgeHalt(name string, reason error) {
 	if !s.damaged || !errors.Is(reason, store.ErrDamaged) || !strings.Contains(reason.Error(), "site rebuild "+s.Name) {
 		w.failf("a service of site %s, damaged %t, stopped by itself: %v", s.Name, s.damaged, reason)
 	}
-	s.stoodAside = true
-	stopsForDamage.Add(1)
+	s.halted = true
+	haltsForDamage.Add(1)
 }
 
 // reload gives every running service the operator's cluster file.

@@ -31,7 +31,7 @@ type writer struct {
 	mu sync.Mutex
 	// waitingSince is when the first try since the last commit began, if one has.
 	waitingSince time.Time
-	long         []time.Duration
+	longWaits    []time.Duration
 }
 
 func (w *world) newWriter(d dice, name string, home *site, group string) *writer {
@@ -72,14 +72,14 @@ func (w *writer) write(ctx context.Context) {
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.long, w.waitingSince = w.withPresentWait(), time.Time{}
+	w.longWaits, w.waitingSince = w.withPresentWait(), time.Time{}
 }
 
-// watch forgets the waits so far.
-func (w *writer) watch() {
+// resetStalls forgets the waits so far.
+func (w *writer) resetStalls() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.long = nil
+	w.longWaits = nil
 	if !w.waitingSince.IsZero() {
 		w.waitingSince = time.Now()
 	}
@@ -94,7 +94,7 @@ func (w *writer) stalls() []time.Duration {
 
 func (w *writer) withPresentWait() []time.Duration {
 	if wait := time.Since(w.waitingSince); !w.waitingSince.IsZero() && wait > stallAbove {
-		return append(slices.Clip(w.long), wait)
+		return append(slices.Clip(w.longWaits), wait)
 	}
-	return w.long
+	return w.longWaits
 }

@@ -83,7 +83,7 @@ func checkGroup(txns []*Txn, steps int) Result {
 // decide judges p without positions. Suspects only say which part to try first.
 func (p *problem) decide(txns []*Txn, suspects []nodeID, steps int) Result {
 	const noOrder = "no order of these transactions agrees with both their reads and their times"
-	if core := p.isolate(suspects, steps/4); core != nil {
+	if core := p.minimize(suspects, steps/4); core != nil {
 		return finding(Violation, noOrder, p.txnsAt(core)...)
 	}
 	full := p.search(p.timeSpans(), steps)
@@ -93,7 +93,7 @@ func (p *problem) decide(txns []*Txn, suspects []nodeID, steps int) Result {
 		}
 		return Result{Verdict: Valid}
 	}
-	if core := p.isolate(full.stuck, steps); core != nil {
+	if core := p.minimize(full.stuck, steps); core != nil {
 		return finding(Violation, noOrder, p.txnsAt(core)...)
 	}
 	if full.verdict == Violation {
@@ -105,13 +105,13 @@ func (p *problem) decide(txns []*Txn, suspects []nodeID, steps int) Result {
 // checkRecords finds what is wrong with a transaction's record taken alone.
 func checkRecords(txns []*Txn) (Result, bool) {
 	for _, t := range txns {
-		word, consistent := t.settled()
+		answer, consistent := t.definiteAnswer()
 		switch {
 		case !consistent:
 			return finding(Violation, "a transaction was given two different outcomes", t), true
-		case word.Outcome > Aborted || slices.ContainsFunc(t.Ops, func(op Op) bool { return op.Kind > KindDeleteRow }):
+		case answer.Outcome > Aborted || slices.ContainsFunc(t.Ops, func(op Op) bool { return op.Kind > KindDeleteRow }):
 			return finding(Undecided, "a record has an undefined outcome or kind of operation", t), true
-		case word.Outcome == Committed && word.At < t.Call:
+		case answer.Outcome == Committed && answer.At < t.Call:
 			return finding(Undecided, "a record ends before its call; take all times from one clock", t), true
 		}
 	}

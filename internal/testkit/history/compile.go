@@ -47,7 +47,7 @@ const noFact factID = -1
 func compile(all []*Txn) (*problem, Result) {
 	var live []*Txn
 	for _, t := range all {
-		if word, _ := t.settled(); word.Outcome == Committed && len(t.Ops) > 0 || word.Outcome == Unknown && t.writes() {
+		if answer, _ := t.definiteAnswer(); answer.Outcome == Committed && len(t.Ops) > 0 || answer.Outcome == Unknown && t.writes() {
 			live = append(live, t)
 		}
 	}
@@ -55,25 +55,26 @@ func compile(all []*Txn) (*problem, Result) {
 	c := newCompiler(live)
 	clients, accesses := map[string]int{}, 0
 	for _, t := range live {
-		word, _ := t.settled()
+		answer, _ := t.definiteAnswer()
 		bad := slices.IndexFunc(t.Ops, func(op Op) bool { return !c.add(op) })
 		unwritten := c.unwritten
 		reads, writes := c.finish()
 		switch {
-		case bad >= 0 && word.Outcome == Unknown:
+		case bad >= 0 && answer.Outcome == Unknown:
 			continue // It cannot have taken effect.
 		case unwritten != nil:
 			return nil, unwrittenRead(all, t, *unwritten)
 		case bad >= 0:
 			return nil, finding(Violation, fmt.Sprintf("operation %d contradicts its own arguments or an earlier operation of its transaction: %v", bad+1, t.Ops[bad]), t)
 		}
-		if accesses += len(reads) + len(writes); accesses > maxAccesses {
+		accesses += len(reads) + len(writes)
+		if accesses > maxAccesses {
 			return nil, finding(Undecided, fmt.Sprintf("the operations cover more than %d cells in all; use fewer keys or narrower scans", maxAccesses))
 		}
 		if _, ok := clients[t.Client]; !ok {
 			clients[t.Client] = len(clients)
 		}
-		c.nodes = append(c.nodes, newNode(t, word, clients[t.Client], reads, writes))
+		c.nodes = append(c.nodes, newNode(t, answer, clients[t.Client], reads, writes))
 	}
 	p := c.problem
 	p.clients = len(clients)

@@ -9,9 +9,16 @@
 //   - but a read-only transaction with local reads need follow only those that
 //     its own client had seen commit before its call.
 //
-// Log positions only say where to look for that order first. Every order found
-// is replayed before it counts, and a violation is reported only after a search
-// that ignores positions.
+// A [Recorder] collects the history, and [Check] judges it in steps, a file to each:
+// compile reduces each transaction to the cells' values that it needs and leaves, search
+// looks for an order, replay confirms one, and minimize cuts a violation down to a few
+// transactions for the report.
+//
+// Invariants:
+//   - Log positions only say where to look first. A violation is reported only after a
+//     search that ignores them.
+//   - A history is valid only if the order found also replays, from the records alone.
+//   - A search that runs out of steps is [Undecided], which is no pass.
 package history
 
 import (
@@ -129,8 +136,8 @@ func (t *Txn) writes() bool {
 // mayLag reports whether t is excused from seeing other clients' commits.
 func (t *Txn) mayLag() bool { return t.LocalReads && !t.writes() }
 
-// settled returns the earliest definite word on t, and whether all agree with it.
-func (t *Txn) settled() (first Answer, consistent bool) {
+// definiteAnswer returns the earliest definite answer about t, and whether all agree with it.
+func (t *Txn) definiteAnswer() (first Answer, consistent bool) {
 	first = Answer{At: t.Return, Outcome: t.Outcome, Position: t.CommitPosition}
 	for _, a := range t.Answers {
 		switch {

@@ -17,8 +17,8 @@ type (
 )
 
 const (
-	dawn    moment = math.MinInt64
-	forever moment = math.MaxInt64
+	earliest moment = math.MinInt64
+	forever  moment = math.MaxInt64
 )
 
 func absent(c cellID) factID { return factID(c) }
@@ -38,9 +38,9 @@ type node struct {
 	reads  []factID
 	writes []write
 	client int
-	lags   bool
-	// known is when the transaction was first known to be committed.
-	known moment
+	mayLag bool
+	// knownAt is when the transaction was first known to be committed.
+	knownAt moment
 	// seen is when its own client knew.
 	seen moment
 	// rank is its place according to the positions, or zero.
@@ -52,18 +52,18 @@ type node struct {
 	useless  bool // optional, and nobody reads what it writes
 }
 
-func newNode(t *Txn, word Answer, client int, reads []factID, writes []write) node {
-	n := node{txn: t, reads: reads, writes: writes, client: client, lags: t.mayLag(), known: forever, seen: forever}
-	if word.Outcome != Committed {
+func newNode(t *Txn, answer Answer, client int, reads []factID, writes []write) node {
+	n := node{txn: t, reads: reads, writes: writes, client: client, mayLag: t.mayLag(), knownAt: forever, seen: forever}
+	if answer.Outcome != Committed {
 		return n
 	}
-	n.known = moment(word.At)
+	n.knownAt = moment(answer.At)
 	if t.Outcome == Committed {
 		n.seen = moment(t.Return)
 	}
 	if t.writes() {
-		n.rank = writeRank(word.Position)
-	} else if at := cmp.Or(t.ReadPosition, word.Position); at != 0 {
+		n.rank = writeRank(answer.Position)
+	} else if at := cmp.Or(t.ReadPosition, answer.Position); at != 0 {
 		n.rank = writeRank(at) + 1
 	}
 	return n
@@ -74,11 +74,11 @@ func writeRank(p Position) moment { return 2 * moment(min(p, 1<<60)) }
 
 // problem is one group's history, with nodes in the order of their calls.
 type problem struct {
-	nodes     []node
-	cellOf    []cellID // by fact
-	cellCount int
-	clients   int
-	suppliers [][]nodeID // by fact, in the order of their calls
+	nodes       []node
+	cellOf      []cellID // by fact
+	cellCount   int
+	clients     int
+	factWriters [][]nodeID // by fact, in the order of their calls
 }
 
 func (p *problem) txnsAt(ids []nodeID) []*Txn {
@@ -109,17 +109,17 @@ func (p *problem) sortedBy(key func(nodeID) moment) []nodeID {
 // prepare derives what holds in every valid order. If a read can have no
 // writer, it returns that reader and fact, and otherwise a negative reader.
 func (p *problem) prepare() (nodeID, factID) {
-	p.suppliers = make([][]nodeID, len(p.cellOf))
+	p.factWriters = make([][]nodeID, len(p.cellOf))
 	wanted := make([]bool, len(p.cellOf))
 	var work []nodeID
 	for i := range p.nodes {
 		n := &p.nodes[i]
-		n.span, n.required = span{moment(n.txn.Call), n.known}, n.known != forever
+		n.span, n.required = span{moment(n.txn.Call), n.knownAt}, n.knownAt != forever
 		if n.required {
 			work = append(work, nodeID(i))
 		}
 		for _, w := range n.writes {
-			p.suppliers[w.fact] = append(p.suppliers[w.fact], nodeID(i))
+			p.factWriters[w.fact] = append(p.factWriters[w.fact], nodeID(i))
 		}
 		for _, fact := range n.reads {
 			wanted[fact] = true
@@ -133,11 +133,11 @@ func (p *problem) prepare() (nodeID, factID) {
 			if int(fact) < p.cellCount {
 				continue
 			}
-			only, count := p.supplierFor(work[i], fact)
+			only, count := p.possibleWriter(work[i], fact)
 			if count == 0 {
 				return work[i], fact
 			}
-			if writer := &p.nodes[only]; count == 1 && writer.known == forever {
+			if writer := &p.nodes[only]; count == 1 && writer.knownAt == forever {
 				if !writer.required {
 					work = append(work, only)
 				}
@@ -152,9 +152,9 @@ func (p *problem) prepare() (nodeID, factID) {
 	return -1, noFact
 }
 
-// supplierFor counts, up to two, the nodes from which reader may have read fact.
-func (p *problem) supplierFor(reader nodeID, fact factID) (last nodeID, count int) {
-	for _, id := range p.suppliers[fact] {
+// possibleWriter counts, up to two, the nodes from which reader may have read fact.
+func (p *problem) possibleWriter(reader nodeID, fact factID) (last nodeID, count int) {
+	for _, id := range p.factWriters[fact] {
 		if count == 2 || p.nodes[id].span.start > p.nodes[reader].span.end {
 			break
 		}
@@ -167,7 +167,7 @@ func (p *problem) supplierFor(reader nodeID, fact factID) (last nodeID, count in
 
 // widenLocalReads starts each lagging read where the latest transaction that its client has seen starts.
 func (p *problem) widenLocalReads() {
-	latest := slices.Repeat([]moment{dawn}, p.clients)
+	latest := slices.Repeat([]moment{earliest}, p.clients)
 	bySeen := p.sortedBy(func(id nodeID) moment { return p.nodes[id].seen })
 	for i := range p.nodes {
 		n := &p.nodes[i]
@@ -175,7 +175,7 @@ func (p *problem) widenLocalReads() {
 			earlier := &p.nodes[bySeen[0]]
 			latest[earlier.client] = max(latest[earlier.client], earlier.span.start)
 		}
-		if n.lags {
+		if n.mayLag {
 			n.span.start = latest[n.client]
 		}
 	}

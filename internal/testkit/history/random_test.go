@@ -81,7 +81,8 @@ func linearizable(txns []Txn) bool {
 	var operations []porcupine.Operation
 	for _, t := range txns {
 		outcome, at := fate(t)
-		if t.Outcome = outcome; outcome == Unknown {
+		t.Outcome = outcome
+		if outcome == Unknown {
 			at = math.MaxInt64 // Last in the order, it is as good as left out.
 		}
 		if outcome != Aborted {

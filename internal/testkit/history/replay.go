@@ -19,21 +19,21 @@ func complete(all, order []*Txn) bool {
 		times[t]++
 	}
 	return !slices.ContainsFunc(all, func(t *Txn) bool {
-		word, _ := t.settled()
-		return times[t] > 1 || word.Outcome == Aborted && times[t] > 0 || word.Outcome == Committed && len(t.Ops) > 0 && times[t] == 0
+		answer, _ := t.definiteAnswer()
+		return times[t] > 1 || answer.Outcome == Aborted && times[t] > 0 || answer.Outcome == Committed && len(t.Ops) > 0 && times[t] == 0
 	})
 }
 
 func inTime(order []*Txn) bool {
 	// The earliest returns among the transactions that come later in the order.
-	known, seen := time.Duration(math.MaxInt64), map[string]time.Duration{}
+	knownAt, seen := time.Duration(math.MaxInt64), map[string]time.Duration{}
 	for _, t := range slices.Backward(order) {
 		own, hasOwn := seen[t.Client]
-		if hasOwn && own < t.Call || !t.mayLag() && known < t.Call {
+		if hasOwn && own < t.Call || !t.mayLag() && knownAt < t.Call {
 			return false
 		}
-		if word, _ := t.settled(); word.Outcome == Committed {
-			known = min(known, word.At)
+		if answer, _ := t.definiteAnswer(); answer.Outcome == Committed {
+			knownAt = min(knownAt, answer.At)
 		}
 		if t.Outcome == Committed && (!hasOwn || t.Return < own) {
 			seen[t.Client] = t.Return

@@ -22,18 +22,18 @@ type searchResult struct {
 	steps int // used
 }
 
-// picks is a stack of the optional nodes in a prefix.
-type picks struct {
+// optionalStack is a stack of the optional nodes in a prefix.
+type optionalStack struct {
 	id    nodeID
-	below *picks
+	below *optionalStack
 }
 
 // fork is a prefix with several ways to go on.
 type fork struct {
-	length int
-	print  fingerprint
-	picks  *picks
-	moves  []nodeID
+	length    int
+	hash      fingerprint
+	optionals *optionalStack
+	moves     []nodeID
 	// optionalListed is set once moves has come to the optional nodes, which are tried last.
 	optionalListed bool
 }
@@ -44,17 +44,17 @@ type fork struct {
 // be left out, and it cannot skip the orders of transactions that commute.
 type searcher struct {
 	*state
-	steps   int // left
-	picks   *picks
-	visited map[fingerprint][]*picks
-	visits  int
-	deepest int
-	stuck   []nodeID
+	steps     int // left
+	optionals *optionalStack
+	visited   map[fingerprint][]*optionalStack
+	visits    int
+	deepest   int
+	stuck     []nodeID
 }
 
 // search looks for a valid order that also keeps to spans.
 func (p *problem) search(spans []span, steps int) searchResult {
-	s := &searcher{state: newState(p, spans), steps: steps, visited: map[fingerprint][]*picks{}, deepest: -1}
+	s := &searcher{state: newState(p, spans), steps: steps, visited: map[fingerprint][]*optionalStack{}, deepest: -1}
 	verdict := s.run()
 	return searchResult{verdict: verdict, order: s.order, stuck: s.stuck, steps: steps - s.steps}
 }
@@ -72,7 +72,7 @@ func (s *searcher) run() Verdict {
 			s.noteStuck()
 		}
 		if s.firstVisit() {
-			forks = append(forks, fork{length: len(s.order), print: s.print, picks: s.picks, moves: moves})
+			forks = append(forks, fork{length: len(s.order), hash: s.hash, optionals: s.optionals, moves: moves})
 		}
 		for len(forks) > 0 && !s.takeNext(&forks[len(forks)-1]) {
 			forks = forks[:len(forks)-1]
@@ -83,23 +83,24 @@ func (s *searcher) run() Verdict {
 	}
 }
 
-// advance places harmless nodes while there are any. It returns the other
+// advance places nodes for as long as some are safe to place. It returns the other
 // required nodes that may come next, the most urgent first.
 func (s *searcher) advance() (moves []nodeID) {
 	for progress := true; progress && s.steps >= 0; {
 		progress, moves = false, moves[:0]
-		for at, id := s.after(requiredByStart); s.due(id); at, id = s.after(at) {
+		for at, id := s.after(requiredByStart); s.hasStarted(id); at, id = s.after(at) {
 			s.steps--
-			if !s.fits(id) {
+			if !s.canComeNext(id) {
 				continue
 			}
-			if s.harmless(id) {
+			if s.safeToPlaceNow(id) {
 				s.steps -= len(s.nodes[id].reads)/8 + len(s.nodes[id].writes)
 				s.place(id)
-				if progress = true; s.entries[at].prev != requiredByStart {
-					break // Nodes that were passed over may fit now, and they are more urgent.
+				progress = true
+				if s.entries[at].prev != requiredByStart {
+					break // Nodes that were passed over may come next now, and they are more urgent.
 				}
-			} else if s.victim(id) == nobody {
+			} else if s.starvedReader(id) == nobody {
 				moves = append(moves, id)
 			}
 		}
@@ -108,20 +109,20 @@ func (s *searcher) advance() (moves []nodeID) {
 	return moves
 }
 
-// due reports whether id is a node whose span has begun.
-func (s *searcher) due(id nodeID) bool {
+// hasStarted reports whether id is a node whose span has begun.
+func (s *searcher) hasStarted(id nodeID) bool {
 	return id != nobody && s.spans[id].start <= s.spans[s.first(requiredByEnd, nobody)].end
 }
 
 // takeNext goes back to f and makes its next move, if it has one.
 func (s *searcher) takeNext(f *fork) bool {
-	s.rewind(f.length, f.print)
-	s.picks = f.picks
+	s.rewind(f.length, f.hash)
+	s.optionals = f.optionals
 	if len(f.moves) == 0 && !f.optionalListed {
 		f.optionalListed = true
-		for at, id := s.after(optionalByStart); s.due(id); at, id = s.after(at) {
+		for at, id := s.after(optionalByStart); s.hasStarted(id); at, id = s.after(at) {
 			s.steps--
-			if s.fits(id) && s.helps(id) && s.victim(id) == nobody {
+			if s.canComeNext(id) && s.providesWantedValue(id) && s.starvedReader(id) == nobody {
 				f.moves = append(f.moves, id)
 			}
 		}
@@ -131,8 +132,9 @@ func (s *searcher) takeNext(f *fork) bool {
 	}
 	id := f.moves[0]
 	f.moves = f.moves[1:]
-	if s.place(id); !s.nodes[id].required {
-		s.picks = &picks{id, s.picks}
+	s.place(id)
+	if !s.nodes[id].required {
+		s.optionals = &optionalStack{id, s.optionals}
 	}
 	return true
 }
@@ -141,17 +143,18 @@ func (s *searcher) takeNext(f *fork) bool {
 // alike but had used no other optional nodes, and so had all the same ways on.
 func (s *searcher) firstVisit() bool {
 	s.steps -= forkCost
-	earlier := s.visited[s.print]
+	earlier := s.visited[s.hash]
 	for _, p := range earlier {
-		for s.steps--; p != nil && p != s.picks && s.placed[p.id]; p = p.below {
+		for s.steps--; p != nil && p != s.optionals && s.placed[p.id]; p = p.below {
 			s.steps--
 		}
-		if p == nil || p == s.picks {
+		if p == nil || p == s.optionals {
 			return false
 		}
 	}
-	if s.visits++; s.visits <= maxRemembered {
-		s.visited[s.print] = append(earlier, s.picks)
+	s.visits++
+	if s.visits <= maxRemembered {
+		s.visited[s.hash] = append(earlier, s.optionals)
 	}
 	return true
 }
@@ -168,10 +171,10 @@ func (s *searcher) noteStuck() {
 	note(s.first(requiredByTime, nobody))
 	for i := 0; i < len(s.stuck); i++ {
 		id := s.stuck[i]
-		note(s.victim(id))
+		note(s.starvedReader(id))
 		for _, fact := range s.nodes[id].reads {
-			if s.current[s.cellOf[fact]] != fact && s.mayPrecede(s.suppliersByStart(fact), id) {
-				note(s.first(s.suppliersByStart(fact), id))
+			if s.current[s.cellOf[fact]] != fact && s.mayPrecede(s.factWritersByStart(fact), id) {
+				note(s.first(s.factWritersByStart(fact), id))
 			}
 		}
 	}

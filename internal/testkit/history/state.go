@@ -30,31 +30,31 @@ type state struct {
 	placed  []bool
 	// overwritten lets the last node be taken back.
 	overwritten []factID
-	// print covers the required nodes placed, and the current facts that someone has yet to read.
-	print                fingerprint
-	nodeMarks, factMarks []fingerprint
-	requiredPlaced       int
+	// hash covers the required nodes placed, and the current facts that someone has yet to read.
+	hash                   fingerprint
+	nodeHashes, factHashes []fingerprint
+	requiredPlaced         int
 }
 
-func (s *state) readersByStart(f factID) listID   { return fixedLists + 3*listID(f) }
-func (s *state) needersByEnd(f factID) listID     { return s.readersByStart(f) + 1 }
-func (s *state) suppliersByStart(f factID) listID { return s.readersByStart(f) + 2 }
-func (s *state) writersByStart(c cellID) listID {
+func (s *state) readersByStart(f factID) listID       { return fixedLists + 3*listID(f) }
+func (s *state) requiredReadersByEnd(f factID) listID { return s.readersByStart(f) + 1 }
+func (s *state) factWritersByStart(f factID) listID   { return s.readersByStart(f) + 2 }
+func (s *state) cellWritersByStart(c cellID) listID {
 	return fixedLists + listID(3*len(s.cellOf)) + listID(c)
 }
 func (s *state) clientBySeen(client int) listID {
-	return s.writersByStart(cellID(s.cellCount + client))
+	return s.cellWritersByStart(cellID(s.cellCount + client))
 }
 
 func newState(p *problem, spans []span) *state {
 	s := &state{problem: p, spans: spans, placed: make([]bool, len(p.nodes))}
 	s.fillLists()
 	random := rand.NewPCG(1, 2)
-	marks := make([]fingerprint, len(p.nodes)+len(p.cellOf))
-	for i := range marks {
-		marks[i] = fingerprint{random.Uint64(), random.Uint64()}
+	hashes := make([]fingerprint, len(p.nodes)+len(p.cellOf))
+	for i := range hashes {
+		hashes[i] = fingerprint{random.Uint64(), random.Uint64()}
 	}
-	s.nodeMarks, s.factMarks = marks[:len(p.nodes)], marks[len(p.nodes):]
+	s.nodeHashes, s.factHashes = hashes[:len(p.nodes)], hashes[len(p.nodes):]
 	for c := range cellID(p.cellCount) {
 		s.current = append(s.current, absent(c))
 		s.toggleIfWanted(absent(c))
@@ -82,8 +82,8 @@ func (s *state) fillLists() {
 			s.push(s.readersByStart(fact), id)
 		}
 		for _, w := range n.writes {
-			s.push(s.suppliersByStart(w.fact), id)
-			s.push(s.writersByStart(s.cellOf[w.fact]), id)
+			s.push(s.factWritersByStart(w.fact), id)
+			s.push(s.cellWritersByStart(s.cellOf[w.fact]), id)
 		}
 	}
 	required := func(key func(nodeID) moment) []nodeID {
@@ -92,7 +92,7 @@ func (s *state) fillLists() {
 	for _, id := range required(func(id nodeID) moment { return s.spans[id].end }) {
 		s.push(requiredByEnd, id)
 		for _, fact := range s.nodes[id].reads {
-			s.push(s.needersByEnd(fact), id)
+			s.push(s.requiredReadersByEnd(fact), id)
 		}
 	}
 	for _, id := range required(func(id nodeID) moment { return s.nodes[id].span.end }) {
@@ -107,7 +107,7 @@ func (s *state) wanted(f factID) bool { return s.first(s.readersByStart(f), nobo
 
 func (s *state) toggleIfWanted(f factID) {
 	if s.wanted(f) {
-		s.print.toggle(s.factMarks[f])
+		s.hash.toggle(s.factHashes[f])
 	}
 }
 
@@ -118,11 +118,11 @@ func (s *state) place(id nodeID) {
 	s.placed[id], s.order = true, append(s.order, id)
 	if n.required {
 		s.requiredPlaced++
-		s.print.toggle(s.nodeMarks[id])
+		s.hash.toggle(s.nodeHashes[id])
 	}
 	for _, fact := range n.reads {
 		if !s.wanted(fact) {
-			s.print.toggle(s.factMarks[fact])
+			s.hash.toggle(s.factHashes[fact])
 		}
 	}
 	for _, w := range n.writes {
@@ -134,8 +134,8 @@ func (s *state) place(id nodeID) {
 	}
 }
 
-// rewind goes back to the prefix of that length, which had that print.
-func (s *state) rewind(length int, print fingerprint) {
+// rewind goes back to the prefix of that length, which had that hash.
+func (s *state) rewind(length int, hash fingerprint) {
 	for _, id := range slices.Backward(s.order[length:]) {
 		keep := len(s.overwritten) - len(s.nodes[id].writes)
 		for _, fact := range s.overwritten[keep:] {
@@ -147,18 +147,18 @@ func (s *state) rewind(length int, print fingerprint) {
 			s.requiredPlaced--
 		}
 	}
-	s.order, s.print = s.order[:length], print
+	s.order, s.hash = s.order[:length], hash
 }
 
-// fits reports whether real time and the current data let the node come next.
-func (s *state) fits(id nodeID) bool {
+// canComeNext reports whether real time and the current data let the node come next.
+func (s *state) canComeNext(id nodeID) bool {
 	n := &s.nodes[id]
 	for _, fact := range n.reads {
 		if s.current[s.cellOf[fact]] != fact {
 			return false
 		}
 	}
-	if n.lags && s.nodes[s.first(s.clientBySeen(n.client), nobody)].seen < moment(n.txn.Call) {
+	if n.mayLag && s.nodes[s.first(s.clientBySeen(n.client), nobody)].seen < moment(n.txn.Call) {
 		return false
 	}
 	return n.span.start <= s.nodes[s.first(requiredByTime, nobody)].span.end
@@ -170,12 +170,12 @@ func (s *state) mayPrecede(list listID, id nodeID) bool {
 	return other != nobody && s.spans[other].start <= s.spans[id].end
 }
 
-// victim returns a node that could never be placed if id came next, because id
+// starvedReader returns a node that could never be placed if id came next, because id
 // would replace a value that it needs and that nobody restores in time.
-func (s *state) victim(id nodeID) nodeID {
+func (s *state) starvedReader(id nodeID) nodeID {
 	for _, w := range s.nodes[id].writes {
 		if old := s.current[s.cellOf[w.fact]]; old != w.fact {
-			if reader := s.first(s.needersByEnd(old), id); reader != nobody && !s.mayPrecede(s.suppliersByStart(old), reader) {
+			if reader := s.first(s.requiredReadersByEnd(old), id); reader != nobody && !s.mayPrecede(s.factWritersByStart(old), reader) {
 				return reader
 			}
 		}
@@ -183,18 +183,18 @@ func (s *state) victim(id nodeID) nodeID {
 	return nobody
 }
 
-// harmless reports whether moving a required node that fits to the front of any
+// safeToPlaceNow reports whether moving a required node that can come next to the front of any
 // valid rest of the order leaves it valid. Then no other choice needs trying.
-func (s *state) harmless(id nodeID) bool {
+func (s *state) safeToPlaceNow(id nodeID) bool {
 	for _, w := range s.nodes[id].writes {
 		c := s.cellOf[w.fact]
 		old := s.current[c]
 		if old != w.fact && s.mayPrecede(s.readersByStart(old), id) {
 			return false // A node that it passes might miss the old value.
 		}
-		passed := s.writersByStart(c)
+		passed := s.cellWritersByStart(c)
 		if w.afterRead {
-			passed = s.suppliersByStart(old) // The last writer passed would have to restore what it read.
+			passed = s.factWritersByStart(old) // The last writer passed would have to restore what it read.
 		}
 		if s.first(s.readersByStart(w.fact), id) != nobody && s.mayPrecede(passed, id) {
 			return false // A node that it passes might replace the new value.
@@ -203,8 +203,8 @@ func (s *state) harmless(id nodeID) bool {
 	return true
 }
 
-// helps reports whether the node would provide a value that someone has yet to read.
-func (s *state) helps(id nodeID) bool {
+// providesWantedValue reports whether the node would provide a value that someone has yet to read.
+func (s *state) providesWantedValue(id nodeID) bool {
 	return slices.ContainsFunc(s.nodes[id].writes, func(w write) bool {
 		return s.current[s.cellOf[w.fact]] != w.fact && s.first(s.readersByStart(w.fact), id) != nobody
 	})

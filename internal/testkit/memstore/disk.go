@@ -1,6 +1,14 @@
-// Package memstore is an in-memory store for tests and simulation. It can be
-// made to behave as badly as the store contract allows, or be damaged. It starts
-// no goroutines, so it runs under testing/synctest.
+// Package memstore is a store in memory, for tests. A [Disk] is a site's data, and each
+// service opens a handle on it, so a test can kill the service and keep the data. A disk
+// can behave as badly as the store contract allows ([Faults]), be sick ([Disk.Intercept])
+// or be damaged ([Disk.Damage], [Disk.Lose]).
+//
+// Invariants:
+//   - Under any [Faults] it keeps the contract, so a test that then fails has found a bug
+//     in the service.
+//   - A swap makes itself and all before it durable. A crash may lose any of the rest.
+//   - After a crash no handle from before it works.
+//   - It starts no goroutines, so it runs under testing/synctest.
 package memstore
 
 import (

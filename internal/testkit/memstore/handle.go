@@ -32,7 +32,8 @@ func (h *handle) call(ctx context.Context, op Op, body func(*Disk) error) error 
 	d.mu.Lock()
 	hook, err := d.hook, h.unusable
 	if err == nil && d.chance(d.faults.Slow) {
-		if before = d.delay(); d.chance(0.5) {
+		before = d.delay()
+		if d.chance(0.5) {
 			before, after = 0, before
 		}
 	}
@@ -57,7 +58,9 @@ func (h *handle) call(ctx context.Context, op Op, body func(*Disk) error) error 
 	d.mu.Lock()
 	if err = h.unusable; err == nil {
 		d.landLateWrites()
-		if err = ErrInjected; !d.chance(d.faults.Error) {
+		if d.chance(d.faults.Error) {
+			err = ErrInjected
+		} else {
 			err = d.checkWhole(op.Kind)
 		}
 		if err == nil {
@@ -134,7 +137,8 @@ func (h *handle) Entries(ctx context.Context, group store.Group, first, last sto
 		log := d.logs[group]
 		for at := first; at <= last && log[at] != nil; at++ {
 			entries = append(entries, log[at])
-			if maxBytes -= len(log[at]); maxBytes <= 0 {
+			maxBytes -= len(log[at])
+			if maxBytes <= 0 {
 				break
 			}
 		}

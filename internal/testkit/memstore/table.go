@@ -39,7 +39,8 @@ func (h history) with(v store.Version, present bool) history {
 
 // visible returns the cell as a read sees it whose lowest position is floor.
 func (h history) visible(floor, at store.Position) (store.Cell, bool) {
-	if h = h.upTo(at); len(h) == 0 {
+	h = h.upTo(at)
+	if len(h) == 0 {
 		return store.Cell{}, false
 	}
 	v := h[len(h)-1]

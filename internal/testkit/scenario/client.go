@@ -27,11 +27,10 @@ type Client struct {
 // Client opens a client in a site.
 func (c *Cluster) Client(site string, p txclient.Protocol, options ...txclient.Option) *Client {
 	c.T.Helper()
-	host := fmt.Sprint("client", len(c.clients))
+	host := fmt.Sprint("client", c.clients)
+	c.clients++
 	c.Place(host, site)
-	client := &Client{c.ClientOn(host, site, append(options, txclient.WithProtocol(p))...), c, host}
-	c.clients = append(c.clients, client)
-	return client
+	return &Client{c.ClientOn(host, site, append(options, txclient.WithProtocol(p))...), c, host}
 }
 
 // Kill ends the client at once: nothing more leaves it.

@@ -17,7 +17,6 @@ import (
 	"testing"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/internal/testkit/virtual"
@@ -59,7 +58,7 @@ type Cluster struct {
 	Probe *peers.Peers
 
 	even    bool
-	clients []*Client
+	clients int
 
 	mu sync.Mutex
 	// sites gives each host's site.
@@ -72,7 +71,6 @@ func Run(t *testing.T, layout Layout, script func(*Cluster)) {
 	t.Helper()
 	virtual.Run(t, layout.options(), func(v *virtual.Cluster) {
 		c := newCluster(v, layout)
-		defer c.close()
 		if !layout.Stopped {
 			c.Form()
 		}
@@ -113,14 +111,8 @@ func newCluster(v *virtual.Cluster, layout Layout) *Cluster {
 	var err error
 	c.Probe, err = peers.Open(c.On("probe"), peers.Options{Cluster: c.Config, Self: peers.Service{Site: "a"}})
 	c.Must(err)
+	c.T.Cleanup(func() { c.Must(c.Probe.Close()) })
 	return c
-}
-
-func (c *Cluster) close() {
-	for _, client := range c.clients {
-		client.Kill()
-	}
-	c.Must(c.Probe.Close())
 }
 
 // Form starts every site in the cluster file, and waits until all are in touch.
@@ -137,9 +129,8 @@ func (c *Cluster) awaitInTouch() {
 	c.T.Helper()
 	for _, host := range c.Running() {
 		c.Eventually(host+" is in touch", func() bool {
-			var reply wire.Reply
-			c.Must(codec.Unmarshal(c.Service(host).Handle(c.Context(), codec.Marshal(&wire.Request{Begin: &wire.Begin{}})), &reply))
-			return reply.Error == nil && !reply.Behind
+			reply, err := c.Service(host).Ask(c.Context(), wire.Request{Begin: &wire.Begin{}})
+			return err == nil && !reply.Behind
 		})
 	}
 }

@@ -1,6 +1,13 @@
-// Package simnet is an in-memory network with seeded faults, for running real
-// endpoints in the virtual time of testing/synctest. It has no goroutines and
-// no timers but those of datagrams under way.
+// Package simnet is a network in memory, on which real endpoints run in the virtual time
+// of testing/synctest. Hosts have names, and each direction between two hosts has its own
+// [Faults]. No datagram ever reaches a real socket.
+//
+// Invariants:
+//   - A datagram's fate is drawn as it is sent, so a later cut does not stop it.
+//   - Each direction draws from its own seeded stream, which other traffic does not move.
+//   - A datagram may be lost, late or doubled, but is never changed.
+//   - A killed host sends and receives nothing more.
+//   - There are no goroutines, and no timers but those of datagrams under way.
 package simnet
 
 import (

@@ -58,14 +58,16 @@ func (h *host) Listen(addr string) (transport.PacketConn, error) {
 	}
 	for tries := 0; port == 0 && tries < firstEphemeral; tries++ {
 		n.lastPort++
-		if s.addr = netip.AddrPortFrom(h.ip, n.lastPort|firstEphemeral); n.sockets[s.addr] == nil {
+		s.addr = netip.AddrPortFrom(h.ip, n.lastPort|firstEphemeral)
+		if n.sockets[s.addr] == nil {
 			break
 		}
 	}
 	if n.sockets[s.addr] != nil {
 		return nil, fmt.Errorf("listen on %s: %w", addr, syscall.EADDRINUSE)
 	}
-	if n.sockets[s.addr] = s; port != 0 {
+	n.sockets[s.addr] = s
+	if port != 0 {
 		n.bound[addr] = s.addr
 	}
 	return s, nil
@@ -127,7 +129,8 @@ func (s *socket) expect(a arrival, now time.Time) {
 		return
 	}
 	i := sort.Search(len(s.inbox), func(i int) bool { return s.inbox[i].at.After(a.at) })
-	if s.inbox = slices.Insert(s.inbox, i, a); i == 0 {
+	s.inbox = slices.Insert(s.inbox, i, a)
+	if i == 0 {
 		s.wakeIn(a.at.Sub(now))
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
+	"github.com/paxoscp/paxoscp/internal/codec"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
@@ -16,6 +18,18 @@ import (
 type Service struct {
 	*txservice.Service
 	Store store.Store
+}
+
+// Ask hands the service a request within the process, so that no fault of the network stops it.
+func (s *Service) Ask(ctx context.Context, req wire.Request) (*wire.Reply, error) {
+	reply := new(wire.Reply)
+	if err := codec.Unmarshal(s.Handle(ctx, codec.Marshal(&req)), reply); err != nil {
+		return nil, err
+	}
+	if reply.Error != nil {
+		return nil, reply.Error
+	}
+	return reply, nil
 }
 
 // Service returns the service on a host, or nil. One that has stopped by itself stays
@@ -33,15 +47,12 @@ func (c *Cluster) Running() []string {
 	return slices.Sorted(maps.Keys(c.running))
 }
 
-// Start starts the services of each site on its disk, which is empty if it had none.
+// Start starts the services of each site.
 func (c *Cluster) Start(sites ...string) {
 	c.T.Helper()
 	for _, site := range sites {
-		if c.Disks[site] == nil {
-			c.NewDisk(site)
-		}
 		for _, host := range c.Hosts(site) {
-			c.Must(c.StartOn(host, c.Disks[site].Open()))
+			c.Must(c.StartOn(host, c.Open(site)))
 		}
 	}
 }

@@ -31,6 +31,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/txclient"
+	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 // DefaultPatience is how long a test waits for what it expects, unless it says otherwise.
@@ -63,7 +64,7 @@ type Options struct {
 // Cluster is the hosts, disks and services of one test. Its methods fail the test if
 // they cannot do as they say, unless they return an error.
 //
-// Config, Disks and Skew are the test's to change, and no lock guards them.
+// The exported fields are the test's to change, and no lock guards them.
 type Cluster struct {
 	T *testing.T
 	// Net is nil on loopback.
@@ -72,6 +73,9 @@ type Cluster struct {
 	Config cluster.Config
 	// Disks holds each site's data. A test may replace a stopped site's.
 	Disks map[string]*memstore.Disk
+	// Open opens a site's store for a service. By default that is its disk, which is
+	// empty if it had none.
+	Open func(site string) store.Store
 	// Skew, if set, says how wrong the clock is of a process that starts on a host.
 	Skew func(host string) time.Duration
 
@@ -100,6 +104,7 @@ func newCluster(t *testing.T, o Options) *Cluster {
 		T: t, Config: cluster.New(nil), Disks: map[string]*memstore.Disk{},
 		options: o, trace: trace{start: time.Now()}, running: map[string]*Service{},
 	}
+	c.Open = c.openDisk
 	if !o.Loopback {
 		c.Net = simnet.New(o.Seed)
 	}
@@ -173,6 +178,13 @@ func (c *Cluster) Sites() []string {
 func (c *Cluster) NewDisk(site string) *memstore.Disk {
 	c.Disks[site] = memstore.New(c.options.Shared || c.options.Services > 1)
 	return c.Disks[site]
+}
+
+func (c *Cluster) openDisk(site string) store.Store {
+	if c.Disks[site] == nil {
+		c.NewDisk(site)
+	}
+	return c.Disks[site].Open()
 }
 
 // On returns a context that puts whatever is opened with it on a host.

@@ -11,7 +11,7 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
-// scope is the calls that a store's ailment strikes. The zero value is all.
+// scope is the calls that a store's sickness strikes. The zero value is all.
 type scope struct {
 	kinds []memstore.OpKind
 	group string
@@ -47,24 +47,24 @@ func (w *world) drawScope(d dice, s *site) scope {
 func (w *world) sickenStore(d dice, s *site) {
 	w.cureStore(s)
 	c, released := w.drawScope(d, s), make(chan struct{})
-	var ail func(memstore.Op) error
+	var hook func(memstore.Op) error
 	symptom := pick(d, "hangs", "hangs", "hangs", "crawls", "crawls", "fails", "is throttled")
 	delay := pick(d, timeout/4, 3*timeout/4, 3*timeout/2)
 	switch symptom {
 	case "hangs":
-		ail = memstore.Hang(released)
+		hook = memstore.Hang(released)
 	case "crawls":
-		ail = memstore.Crawl(delay)
+		hook = memstore.Crawl(delay)
 	case "fails":
-		ail = func(memstore.Op) error { return memstore.ErrInjected }
+		hook = func(memstore.Op) error { return memstore.ErrInjected }
 	default:
-		ail = memstore.Throttle(delay / 4)
+		hook = memstore.Throttle(delay / 4)
 	}
 	w.Note("the store of %s %s (%v): calls %v, group %q, one service only %t", s.Name, symptom, delay, c.kinds, c.group, c.via != nil)
 	s.release = sync.OnceFunc(func() { close(released) })
 	w.Disks[s.Name].Intercept(func(op memstore.Op) error {
 		if c.covers(op) {
-			return ail(op)
+			return hook(op)
 		}
 		return nil
 	})
@@ -110,7 +110,7 @@ func (w *world) sickenNetwork(d dice, s *site) (clientsToo bool) {
 
 // damage spoils a site's store. It returns a function that reports whether the
 // site's services have by now had the means to notice.
-func (w *world) damage(d dice, s *site) (evident func() bool) {
+func (w *world) damage(d dice, s *site) (damageIsEvident func() bool) {
 	s.damaged = true
 	if d.chance(0.4) {
 		part := pick(d, memstore.Records, memstore.Log, memstore.Data)
@@ -146,7 +146,8 @@ const (
 
 func (w *world) sendAway(s *site, how absence) {
 	w.Note("%s goes away", s.Name)
-	if s.absence = how; how == poweredOff {
+	s.absence = how
+	if how == poweredOff {
 		w.Crash(s.Name)
 	}
 	w.healNetwork()

@@ -8,21 +8,21 @@ import (
 // maxPart bounds the parts of a history that are searched for a small proof.
 const maxPart = 8192
 
-// isolator finds a few nodes that have no valid order by themselves. It drops
+// minimizer finds a few nodes that have no valid order by themselves. It drops
 // every read that a node outside the part might explain, so a valid history has
 // only valid parts, and an invalid part proves the whole invalid.
-type isolator struct {
+type minimizer struct {
 	*problem
 	writers [][]nodeID // by cell, in the order of their calls
 	steps   int        // left
 }
 
-// isolate returns an invalid part near the suspects, or nil if it finds none.
-func (p *problem) isolate(suspects []nodeID, steps int) []nodeID {
+// minimize returns an invalid part near the suspects, or nil if it finds none.
+func (p *problem) minimize(suspects []nodeID, steps int) []nodeID {
 	if len(suspects) == 0 {
 		return nil
 	}
-	z := &isolator{problem: p, writers: make([][]nodeID, p.cellCount), steps: steps}
+	z := &minimizer{problem: p, writers: make([][]nodeID, p.cellCount), steps: steps}
 	for i := range p.nodes {
 		for _, w := range p.nodes[i].writes {
 			z.writers[p.cellOf[w.fact]] = append(z.writers[p.cellOf[w.fact]], nodeID(i))
@@ -44,7 +44,7 @@ func (p *problem) isolate(suspects []nodeID, steps int) []nodeID {
 }
 
 // withSources adds the last writer of each stale value. The proof does not need it, but a report is clearer with it.
-func (z *isolator) withSources(part []nodeID) []nodeID {
+func (z *minimizer) withSources(part []nodeID) []nodeID {
 	writers, supplied := map[cellID][]nodeID{}, map[factID]bool{}
 	for _, id := range part {
 		for _, w := range z.nodes[id].writes {
@@ -54,9 +54,9 @@ func (z *isolator) withSources(part []nodeID) []nodeID {
 	all := slices.Clone(part)
 	for _, id := range part {
 		for _, fact := range z.nodes[id].reads {
-			at, _ := slices.BinarySearch(z.suppliers[fact], id)
+			at, _ := slices.BinarySearch(z.factWriters[fact], id)
 			if at > 0 && int(fact) >= z.cellCount && !supplied[fact] && !z.explainedOutside(part, id, fact, writers[z.cellOf[fact]]) {
-				all = append(all, z.suppliers[fact][at-1])
+				all = append(all, z.factWriters[fact][at-1])
 			}
 		}
 	}
@@ -75,7 +75,7 @@ func nearestFirst(part []nodeID, suspect nodeID) []nodeID {
 }
 
 // around returns the suspects and their neighbours in time, on their cells and on the values that they read.
-func (z *isolator) around(suspects []nodeID, reach int) []nodeID {
+func (z *minimizer) around(suspects []nodeID, reach int) []nodeID {
 	var part []nodeID
 	for _, id := range suspects {
 		near := func(ids []nodeID) {
@@ -87,9 +87,9 @@ func (z *isolator) around(suspects []nodeID, reach int) []nodeID {
 		}
 		for _, fact := range z.nodes[id].reads {
 			near(z.writers[z.cellOf[fact]])
-			near(z.suppliers[fact])
-			for _, other := range z.suppliers[fact] {
-				if other < id && z.nodes[other].known == forever {
+			near(z.factWriters[fact])
+			for _, other := range z.factWriters[fact] {
+				if other < id && z.nodes[other].knownAt == forever {
 					part = append(part, other)
 				}
 			}
@@ -103,7 +103,7 @@ func (z *isolator) around(suspects []nodeID, reach int) []nodeID {
 }
 
 // shrink removes ever smaller runs of nodes while the part stays invalid.
-func (z *isolator) shrink(part []nodeID) []nodeID {
+func (z *minimizer) shrink(part []nodeID) []nodeID {
 	for run := (len(part) + 1) / 2; z.steps > 0; run = (run + 1) / 2 {
 		before := len(part)
 		for at := 0; at < len(part) && z.steps > 0; {
@@ -120,7 +120,7 @@ func (z *isolator) shrink(part []nodeID) []nodeID {
 	return part
 }
 
-func (z *isolator) invalid(part []nodeID, steps int) bool {
+func (z *minimizer) invalid(part []nodeID, steps int) bool {
 	sub := z.project(part)
 	if reader, _ := sub.prepare(); reader >= 0 {
 		return true
@@ -131,7 +131,7 @@ func (z *isolator) invalid(part []nodeID, steps int) bool {
 }
 
 // project returns the problem of a sorted part, numbered afresh.
-func (z *isolator) project(part []nodeID) *problem {
+func (z *minimizer) project(part []nodeID) *problem {
 	sub := &problem{}
 	cells, facts, clients := map[cellID]cellID{}, map[factID]factID{}, map[int]int{}
 	writers := map[cellID][]nodeID{}
@@ -163,7 +163,7 @@ func (z *isolator) project(part []nodeID) *problem {
 		if _, ok := clients[old.client]; !ok {
 			clients[old.client] = len(clients)
 		}
-		n := node{txn: old.txn, client: clients[old.client], lags: old.lags, known: old.known, seen: old.seen}
+		n := node{txn: old.txn, client: clients[old.client], mayLag: old.mayLag, knownAt: old.knownAt, seen: old.seen}
 		for _, fact := range old.reads {
 			if c := z.cellOf[fact]; !z.explainedOutside(part, id, fact, writers[c]) {
 				n.reads, readBy[cells[c]] = append(n.reads, renumber(fact)), id
@@ -180,22 +180,24 @@ func (z *isolator) project(part []nodeID) *problem {
 
 // explainedOutside reports whether reader may have read fact from a node that
 // is not in the part. Writers are the part's writers of that cell.
-func (z *isolator) explainedOutside(part []nodeID, reader nodeID, fact factID, writers []nodeID) bool {
+func (z *minimizer) explainedOutside(part []nodeID, reader nodeID, fact factID, writers []nodeID) bool {
 	r := &z.nodes[reader]
 	// What ended before the barrier was overwritten before the reader began.
-	barrier := dawn
+	barrier := earliest
 	at, _ := slices.BinarySearch(writers, reader)
 	for _, id := range slices.Backward(writers[:at]) {
-		if z.steps--; z.nodes[id].known < r.span.start {
+		z.steps--
+		if z.nodes[id].knownAt < r.span.start {
 			barrier = z.nodes[id].span.start
 			break
 		}
 	}
-	for _, id := range z.suppliers[fact] {
-		if z.steps--; z.nodes[id].span.start > r.known {
+	for _, id := range z.factWriters[fact] {
+		z.steps--
+		if z.nodes[id].span.start > r.knownAt {
 			break
 		}
-		if z.nodes[id].known >= barrier {
+		if z.nodes[id].knownAt >= barrier {
 			if _, inside := slices.BinarySearch(part, id); !inside {
 				return true
 			}
