@@ -5,21 +5,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/paxoscp/paxoscp/internal/cellcache"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
-	"github.com/paxoscp/paxoscp/internal/proposer"
-	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/txservice/internal/catalog"
+	"github.com/paxoscp/paxoscp/txservice/internal/counters"
+	"github.com/paxoscp/paxoscp/txservice/internal/gossip"
+	"github.com/paxoscp/paxoscp/txservice/internal/group"
 	"github.com/paxoscp/paxoscp/txservice/internal/health"
+	"github.com/paxoscp/paxoscp/txservice/internal/site"
+	"github.com/paxoscp/paxoscp/txservice/internal/work"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
@@ -53,123 +54,37 @@ type Options struct {
 
 // Service is a running Transaction Service.
 type Service struct {
-	self    peers.Service
-	config  atomic.Pointer[Config]
-	store   store.Store
-	health  *health.Monitor
-	shared  bool
-	peers   *peers.Peers
-	log     logrus.FieldLogger
-	timeout time.Duration
+	scope    *work.Scope
+	config   *atomic.Pointer[Config]
+	counters *counters.Counters
+	cells    *cellcache.Cache
 
-	life  context.Context
-	stop  context.CancelCauseFunc
-	tasks tasks
-	// quick bounds a store call or a request, and patient one that may have to
-	// outlast a peer's timeout. lengthy bounds a deletion that nobody waits for.
-	quick, patient, lengthy deadlines
-	// opened is closed once peers is set.
-	opened          chan struct{}
-	closer, halting sync.Once
+	// assembled is closed once the parts below are set.
+	assembled chan struct{}
+	health    *health.Monitor
+	site      *site.Site
+	peers     *peers.Peers
+	opener    *group.Opener
+	groups    *catalog.Catalog[*group.Group]
+	greeter   *gossip.Greeter
+	responder *gossip.Responder
 
-	site   *site
-	gossip gossip
-	groups registry
-	cells  *cellcache.Cache
-	spaces atomic.Uint64
-	// lost holds the voters that this site may decide without, being the only
-	// other of two.
-	lost          sync.Map
-	announcements proposer.Announcements
-	counters      counters
-	complaints    complaints
-	bookmarks     bookmarks
-	collector     collector
-	sources       sources
-	// The groups that catch up share these.
-	pageTurns, snapshotTurns turns
+	closer sync.Once
 }
 
 var errClosed = errors.New("the service was closed")
 
-// Start binds the site's address and serves until [Service.Close]. It refuses a
-// store that is damaged, or belongs to another cluster or site. It does not wait
-// for the other sites; see [Service.Ready].
-func Start(ctx context.Context, o Options) (*Service, error) {
-	config, err := o.Cluster.Check()
-	if err != nil {
-		return nil, err
-	}
-	home, err := config.Site(o.Site)
-	if err != nil {
-		return nil, err
-	}
-	address := cmp.Or(o.Address, home.Addresses[0])
-	if !slices.Contains(home.Addresses, address) {
-		return nil, fmt.Errorf("%w: %q is not an address of site %s: use one of %s",
-			cluster.ErrInvalid, address, home.Name, strings.Join(home.Addresses, ", "))
-	}
-	if o.Store == nil {
-		return nil, errors.New("txservice: Options.Store is nil")
-	}
-	if o.Logger == nil {
-		o.Logger = &logrus.Logger{Out: io.Discard, Level: logrus.PanicLevel}
-	}
-	s := &Service{
-		self: peers.Service{Site: home.Name, Addr: address}, shared: o.Store.Shared(),
-		log: o.Logger.WithField("site", home.Name), timeout: config.Timeout, opened: make(chan struct{}),
-	}
-	s.config.Store(&config)
-	if s.cells, err = openCache(o); err != nil {
-		return nil, err
-	}
-	s.life, s.stop = context.WithCancelCause(context.WithoutCancel(ctx))
-	s.watchStore(o.Store)
-	if s.site, err = openSite(ctx, s); err != nil {
-		if errors.Is(err, store.ErrDamaged) {
-			err = s.halt(err)
-		}
-		s.stop(err)
-		s.cells.Close()
-		return nil, err
-	}
-	s.quick.init(s.life, s.timeout)
-	s.patient.init(s.life, 2*s.timeout)
-	s.lengthy.init(s.life, 30*s.timeout)
-	s.pageTurns, s.snapshotTurns = make(turns, maxPulls), make(turns, maxPulls)
-	s.collector.horizons.init(&s.tasks, s.patient.limit)
-	s.collector.sweeps.init(&s.tasks, s.patient.limit)
-	s.groups.init(s)
-	s.gossip.init(s)
-	s.peers, err = peers.Open(ctx, peers.Options{
-		Cluster: config, Self: s.self, Local: s.serveSelf,
-		Listen: cmp.Or(o.Listen, address), Handler: s.serveNetwork, Logger: s.log,
-	})
-	if err != nil {
-		s.stop(err)
-		s.cells.Close()
-		return nil, err
-	}
-	close(s.opened)
-	s.announceWAN(nil, config.WAN)
-	s.tasks.spawn(s.maintain)
-	s.tasks.spawn(s.join)
-	s.tasks.spawn(s.spillCache)
-	s.tasks.spawn(func() { s.health.Run(s.life) })
-	return s, nil
-}
-
 // Site returns the name of the service's site.
-func (s *Service) Site() string { return s.self.Site }
+func (s *Service) Site() string { return s.peers.Home() }
 
 // Ready returns a channel that is closed once the cluster has formed, which
 // needs all its first sites to have been up together.
-func (s *Service) Ready() <-chan struct{} { return s.groups.ready }
+func (s *Service) Ready() <-chan struct{} { return s.groups.BecomesReady() }
 
 // Done returns a channel that is closed when the service stops: by Close, or by
 // itself because its store is damaged. Close then returns a [store.ErrDamaged]
 // that says how to mend the site.
-func (s *Service) Done() <-chan struct{} { return s.life.Done() }
+func (s *Service) Done() <-chan struct{} { return s.scope.Life().Done() }
 
 // Reload takes up a changed cluster file's addresses, keys, history and
 // emulated WAN. The timeout changes only with a restart.
@@ -190,7 +105,7 @@ func (s *Service) Reload(c Config) error {
 
 func (s *Service) announceWAN(old, links []cluster.Link) {
 	if !slices.Equal(old, links) {
-		s.log.Warn("emulated WAN: " + cmp.Or(describeWAN(links), "none"))
+		s.scope.Logger().Warn("emulated WAN: " + cmp.Or(gossip.DescribeWAN(links), "none"))
 	}
 }
 
@@ -198,69 +113,15 @@ func (s *Service) announceWAN(old, links []cluster.Link) {
 // if the service had stopped by itself.
 func (s *Service) Close() error {
 	s.closer.Do(func() {
-		s.stop(errClosed)
+		s.scope.Stop(errClosed)
 		if err := s.peers.Close(); err != nil {
-			s.log.WithError(err).Warn("closing the socket")
+			s.scope.Logger().WithError(err).Warn("closing the socket")
 		}
-		s.tasks.wait()
+		s.scope.Wait()
 		s.cells.Close()
 	})
-	if err := context.Cause(s.life); !errors.Is(err, errClosed) {
+	if err := context.Cause(s.scope.Life()); !errors.Is(err, errClosed) {
 		return err
 	}
 	return nil
-}
-
-// maintain does whatever nobody asks for. It sends nothing for an idle group.
-func (s *Service) maintain() {
-	for s.life.Err() == nil {
-		s.site.tend()
-		s.gossip.tend()
-		s.groups.tend()
-		var unswept int64
-		for _, g := range s.groups.all() {
-			g.tend()
-			if b := g.bounds.Load(); b.Writes > b.Swept {
-				unswept++
-			}
-		}
-		s.collector.unswept.Store(unswept)
-		_ = peers.Sleep(s.life, s.timeout/4) // the loop ends with the context
-	}
-}
-
-// join waits for the cluster to form, and opens the groups that the store holds.
-func (s *Service) join() {
-	select {
-	case <-s.site.formed:
-	case <-s.life.Done():
-		return
-	}
-	if s.retry("opening the system group", s.groups.openSystem) {
-		var from txlog.Group
-		s.retry("listing the groups", func() error { return s.groups.expectAll(&from) })
-	}
-}
-
-// retry repeats work on the store until it succeeds, or the service stops.
-func (s *Service) retry(what string, work func() error) bool {
-	pause := peers.Backoff{Bound: 10 * time.Millisecond, Max: s.timeout / 2}
-	for {
-		err := work()
-		if err == nil {
-			return true
-		}
-		s.complain(s.log.WithError(err), what+" failed; trying again")
-		if pause.Wait(s.life) != nil {
-			return false
-		}
-	}
-}
-
-// members returns the cluster's sites as far as the service knows.
-func (s *Service) members() txlog.Membership {
-	if members := s.groups.members.Load(); members != nil {
-		return *members
-	}
-	return txlog.Membership{}
 }

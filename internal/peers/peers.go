@@ -1,17 +1,31 @@
 // Package peers sends requests to sites by name: it knows their addresses,
 // encodes the messages, and reaches a service in the same process directly.
+//
+// [Peers] calls the service that it is told to. A client's [Router] picks one:
+// its own site's, and the nearest other while that one fails. [Health] remembers
+// which have failed, and probes them until they recover.
+//
+// Invariants:
+//
+//   - What a call learns of a service's health outlives the call, however short
+//     its deadline. A slow answer alone is no failure, and only earns a probe.
+//   - A router asks a second service beside a stalled one, never instead of it.
+//   - A router believes no reply from, and sends no commit to, a service of a
+//     cluster that was formed anew at the same addresses.
 package peers
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/codec"
+	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/transport"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -82,6 +96,9 @@ func (p *Peers) Reload(c cluster.Config) {
 	p.SetWAN(c.WAN)
 }
 
+// Self returns the caller's site and, for a service, its address.
+func (p *Peers) Self() Service { return p.self }
+
 // Home returns the caller's site.
 func (p *Peers) Home() string { return p.self.Site }
 
@@ -99,14 +116,13 @@ func (p *Peers) At(site string) Service {
 	return p.current(site)
 }
 
-// Distance returns the round trip to a site, or 0 if it is not known.
-func (p *Peers) Distance(site string) time.Duration {
-	rtt, _ := p.RTT(p.At(site))
-	return rtt
+// Leader returns the service that asked for a lead, as the caller reaches it.
+func (p *Peers) Leader(lead paxos.Lead) Service {
+	if named := (Service{Site: lead.Site, Addr: lead.Address}); slices.Contains(p.Services(lead.Site), named) {
+		return named
+	}
+	return p.At(lead.Site)
 }
-
-// Down reports whether a site has stopped answering.
-func (p *Peers) Down(site string) bool { return p.Lost(p.At(site)) }
 
 // Call sends a request to one service and waits for its reply. A reply that
 // holds an error is returned as that error.
@@ -163,14 +179,6 @@ func (p *Peers) send(ctx context.Context, to Service, spares int, req *wire.Requ
 	})
 }
 
-// Ask sends a request to each site. The channel yields one result for each, and
-// may be abandoned.
-func (p *Peers) Ask(ctx context.Context, sites []string, req *wire.Request) <-chan Result {
-	results := make(chan Result, len(sites))
-	p.Send(ctx, sites, req, func(r Result) { results <- r })
-	return results
-}
-
 func (p *Peers) isLocal(to Service) bool { return p.local != nil && to == p.self }
 
 func (p *Peers) decode(ctx context.Context, from Service, req *wire.Request, b []byte, err error) (*wire.Reply, error) {
@@ -202,22 +210,10 @@ func (p *Peers) check(from Service, req *wire.Request, reply *wire.Reply) (*wire
 	return nil, reply.Error
 }
 
-// laneOf groups requests that take about as long as each other, and keeps those
-// that replication needs apart from those that clients can pile up.
-func laneOf(r *wire.Request) transport.Lane {
-	switch {
-	case r.Begin != nil, r.Read != nil && r.Read.OrLater && !r.Read.Hold:
-		return transport.OpeningLane
-	case r.Read != nil, r.Check != nil:
-		return transport.ClientLanes
-	case r.Commit != nil:
-		return transport.ClientLanes + 1
-	case r.Outcome != nil, r.Groups != nil, r.Collect != nil, r.ChangeSites != nil, r.Migrate != nil:
-		return transport.ClientLanes + 2
-	case r.Prepare != nil, r.Accept != nil && !r.Accept.Notice():
-		return 0
-	case r.Progress != nil, r.Log != nil, r.Fetch != nil:
-		return 1
-	}
-	return 2
-}
+// The transport gives these two lanes a meaning of its own.
+var (
+	_ = [1]struct{}{}[transport.Lane(wire.ReadLane)-transport.ClientLanes]
+	_ = [1]struct{}{}[transport.Lane(wire.OpeningLane)-transport.OpeningLane]
+)
+
+func laneOf(r *wire.Request) transport.Lane { return transport.Lane(r.Kind().Needs().Lane) }

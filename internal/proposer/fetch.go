@@ -11,12 +11,13 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-// Fetch returns the value of a vote: from those that came with the promises, or
-// else from the nearest of the sites that hold it and answer promptly.
-func Fetch(ctx context.Context, p *peers.Peers, group txlog.Group, vote paxos.Vote, holders []string, known []txlog.Value) (txlog.Value, error) {
-	return fetch(ctx, peers.Unprobed(p), group, vote, holders, known)
+// Fetch returns the value of a vote, from the nearest of the sites that hold it and
+// answer promptly.
+func Fetch(ctx context.Context, p *peers.Peers, group txlog.Group, vote paxos.Vote, holders []string) (txlog.Value, error) {
+	return fetch(ctx, peers.Unprobed(p), group, vote, holders, nil)
 }
 
+// fetch first looks among the values that are known, having come with the promises.
 func fetch(ctx context.Context, h *peers.Health, group txlog.Group, vote paxos.Vote, holders []string, known []txlog.Value) (txlog.Value, error) {
 	wanted := func(v txlog.Value) bool { return v.Hash == vote.Hash }
 	if !slices.ContainsFunc(known, wanted) {

@@ -95,13 +95,14 @@ func (a *attempt) fastPath(ctx context.Context) ([]txlog.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.add(peers.Result{From: to, Reply: reply})
-	if r.decided != nil {
-		return a.readLog(ctx, *r.decided)
+	if reply.Answer.Result == paxos.Decided {
+		return a.readLog(ctx, peers.Result{From: to, Reply: reply})
 	}
+	a.highest = a.highest.Max(reply.Answer.Highest)
 	if reply.Answer.Result != paxos.Granted || reply.Answer.Voter != a.chain.Granter {
 		return nil, errContended
 	}
+	r.Add(granter, *reply.Answer)
 	var others []string
 	for _, site := range a.chain.Members.Sites() {
 		if site != granter {

@@ -2,9 +2,9 @@ package proposer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
@@ -20,10 +20,8 @@ const maxLinger = 50 * time.Millisecond
 type round struct {
 	*attempt
 	*paxos.Tally
-	start   time.Time
-	results <-chan peers.Result
-	// pending lists the sites that have not answered.
-	pending []string
+	start time.Time
+	poll  *peers.Poll
 
 	values []txlog.Value
 	// decided is the answer of a site that has the position in its log.
@@ -31,7 +29,6 @@ type round struct {
 	contended bool
 	// outbid is set if a higher ballot would overcome one of the refusals.
 	outbid bool
-	causes []string
 }
 
 func (a *attempt) newRound(ballot paxos.Ballot) *round {
@@ -44,37 +41,47 @@ func (r *round) run(ctx context.Context, sites []string, req *wire.Request) erro
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	r.results, r.pending = r.Peers.Ask(r.Life, sites, req), slices.Clone(sites)
-	var overdue <-chan time.Time
-	for !r.Won() && r.decided == nil {
-		if r.contended && r.Lost() {
-			return errContended
-		}
-		if r.Lost() || len(r.pending) == 0 {
-			return fmt.Errorf("no majority of sites answers: %s", strings.Join(r.causes, "; "))
-		}
-		// A higher ballot may win without the sites that are late.
-		if r.outbid && overdue == nil {
-			overdue = time.After(r.allowance(ctx))
-		}
-		select {
-		case result := <-r.results:
-			r.add(result)
-		case <-overdue:
-			for _, site := range r.pending {
-				r.Health.Overdue(r.Peers.At(site), time.Since(r.start))
-			}
-			return errContended
-		case <-ctx.Done():
-			return ctx.Err()
+	r.poll = r.Peers.Poll(r.Life, sites, req)
+	if !r.over() {
+		err := r.poll.Gather(ctx, func(result peers.Result) bool { return r.add(result) || r.outbid })
+		if err != nil {
+			return err
 		}
 	}
-	return nil
+	if !r.over() {
+		if err := r.awaitLateSites(ctx); err != nil {
+			return err
+		}
+	}
+	switch {
+	case r.Won() || r.decided != nil:
+		return nil
+	case r.contended:
+		return errContended
+	}
+	return r.poll.NoMajority()
+}
+
+func (r *round) over() bool { return r.Won() || r.Lost() || r.decided != nil }
+
+// awaitLateSites goes on with a round that was outbid, but not for long: a higher
+// ballot may win without the sites that are late.
+func (r *round) awaitLateSites(ctx context.Context) error {
+	allowed, cancel := context.WithTimeout(ctx, r.allowance(ctx))
+	defer cancel()
+	err := r.poll.Gather(allowed, r.add)
+	if !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
+		return err
+	}
+	for _, site := range r.poll.Pending() {
+		r.Health.Overdue(r.Peers.At(site), time.Since(r.start))
+	}
+	return errContended
 }
 
 // allowance is how long the pending sites may take.
 func (r *round) allowance(ctx context.Context) (longest time.Duration) {
-	for _, site := range r.pending {
+	for _, site := range r.poll.Pending() {
 		longest = max(longest, r.Health.Allowance(ctx, r.Peers.At(site)))
 	}
 	return longest
@@ -83,27 +90,26 @@ func (r *round) allowance(ctx context.Context) (longest time.Duration) {
 // linger gives the remaining sites a moment, since their promises may show that
 // a vote was not chosen, or that it was.
 func (r *round) linger(ctx context.Context) {
-	timer := time.NewTimer(min(time.Since(r.start)/2+time.Millisecond, maxLinger))
-	defer timer.Stop()
-	for r.decided == nil && r.Choose(r.position, true).Step == paxos.Forced && slices.ContainsFunc(r.pending, r.prompt) {
-		select {
-		case result := <-r.results:
-			r.add(result)
-		case <-timer.C:
-			return
-		case <-ctx.Done():
-			return
-		}
+	inDoubt := func() bool {
+		return r.decided == nil && r.Choose(r.position, true).Step == paxos.Forced && slices.ContainsFunc(r.poll.Pending(), r.prompt)
 	}
+	if !inDoubt() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, min(time.Since(r.start)/2+time.Millisecond, maxLinger))
+	defer cancel()
+	_ = r.poll.Gather(ctx, func(result peers.Result) bool { // the promises so far will do
+		r.add(result)
+		return !inDoubt()
+	})
 }
 
-func (r *round) add(result peers.Result) {
+// add counts a site's answer, and reports whether the round is over.
+func (r *round) add(result peers.Result) bool {
 	site := result.From.Site
-	r.pending = slices.DeleteFunc(r.pending, func(s string) bool { return s == site })
 	if result.Err != nil {
 		r.Add(site, paxos.Answer{})
-		r.causes = append(r.causes, result.Err.Error())
-		return
+		return r.over()
 	}
 	answer := result.Reply.Answer
 	r.Add(site, *answer)
@@ -116,12 +122,13 @@ func (r *round) add(result peers.Result) {
 		r.contended = true
 		r.outbid = r.outbid || answer.Result == paxos.Outbid
 		// A sick site is not worth waiting for now, unless it may be needed.
-		for _, other := range r.pending {
+		for _, other := range r.poll.Pending() {
 			if r.Peers.Down(other) || r.outbid && !r.prompt(other) {
 				r.Add(other, paxos.Answer{})
 			}
 		}
 	case paxos.Stranger:
-		r.causes = append(r.causes, fmt.Sprintf("site %s does not vote at position %d", site, r.position))
+		r.poll.Object(fmt.Sprintf("site %s does not vote at position %d", site, r.position))
 	}
+	return r.over()
 }

@@ -31,3 +31,6 @@ const System Group = ""
 // Window is how many positions may be open at once, and how long a change of
 // sites takes to apply. It is a constant of the stored format.
 const Window = 64
+
+// MaxPosition is the highest position that a store can hold.
+const MaxPosition Position = 1<<62 - 1

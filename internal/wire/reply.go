@@ -57,23 +57,6 @@ func (r *Reply) Fields(c *codec.Coder) {
 	codec.Bool(c, 16, &r.Behind)
 }
 
-// Answers reports whether the reply has the part that req's sender relies on.
-func (r *Reply) Answers(req *Request) bool {
-	switch {
-	case req.Begin != nil, req.Collect != nil:
-		return r.Chain != nil
-	case req.Prepare != nil, req.Accept != nil && !req.Accept.Notice():
-		return r.Answer != nil
-	case req.Progress != nil:
-		return r.Standing != nil && (r.Chain != nil || !req.Progress.Chain)
-	case req.Hello != nil:
-		return r.Site != nil
-	case req.ChangeSites != nil:
-		return r.Sites != nil
-	}
-	return true
-}
-
 // Code says what the sender of a failed request should do next.
 type Code uint8
 
@@ -106,6 +89,15 @@ func CodeOf(err error) Code {
 		return e.Code
 	}
 	return Unavailable
+}
+
+// AsUnavailable keeps the code of a failure in a service's own work from being
+// taken for an answer about the client's transaction. It leaves nil as it is.
+func AsUnavailable(err error) error {
+	if err == nil || CodeOf(err) == Unavailable {
+		return err
+	}
+	return Errorf(Unavailable, "%v", err)
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -6,10 +6,10 @@ var protocolBugs = []bug{{
 	name:     "the swap covers only the promise",
 	caughtBy: scenario("TestPrintedRule1"),
 	edits: []edit{{
-		"txservice/vote.go",
-		`*answer = rule(a, g.svc.site.voter())`,
+		"txservice/internal/acceptor/server.go",
+		`*answer = apply(a, s.Acceptor.options.Site.Voter())`,
 		`stale := *answer
-		if *answer = rule(a, g.svc.site.voter()); stale.Result == paxos.Granted { answer.Votes = stale.Votes }`,
+		if *answer = apply(a, s.Acceptor.options.Site.Voter()); stale.Result == paxos.Granted { answer.Votes = stale.Votes }`,
 	}},
 }, {
 	name:     "refusals count as no vote",
@@ -49,12 +49,12 @@ var protocolBugs = []bug{{
 	name:     "a vote is sent before it is durable",
 	caughtBy: scenario("TestNoAnswerBeforeItIsStored"),
 	edits: []edit{{
-		"txservice/acceptor.go",
+		"txservice/internal/acceptor/acceptor.go",
 		`head := codec.Marshal(next)`,
 		`head := codec.Marshal(next)
 		for i, s := range steps {
-			s.finish(nil)
-			steps[i] = &step{run: s.run, value: s.value, outcome: newOutcome()}
+			s.done.Finish(nil)
+			steps[i] = &step{run: s.run, value: s.value, done: work.NewFuture()}
 		}`,
 	}},
 }, {
@@ -69,7 +69,7 @@ var protocolBugs = []bug{{
 	name:     "a read is confirmed from decided positions only",
 	caughtBy: scenario("TestStrictReadSeesACommitThatNoSiteHasLearned"),
 	edits: []edit{{
-		"txservice/confirm.go",
+		"txservice/internal/catchup/catchup.go",
 		`highest = max(highest, s.Highest)`,
 		`highest = max(highest, s.Decided)`,
 	}},

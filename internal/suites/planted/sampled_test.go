@@ -39,9 +39,9 @@ var sampledBugs = []bug{{
 	name:     "a read fills the cache with a value that was overwritten",
 	caughtBy: scenario("TestLocalReadNeverGoesBack"),
 	edits: []edit{{
-		"txservice/cache.go",
-		`!inMemory || slices`,
-		`!inMemory && slices`,
+		"txservice/internal/data/cache.go",
+		`since.Complete && !slices`,
+		`since.Complete || !slices`,
 	}},
 }, {
 	name:     "a value too large to cache leaves the old one there",
@@ -56,8 +56,8 @@ var sampledBugs = []bug{{
 	name:     "a resumed snapshot takes a newer position",
 	caughtBy: scenario("TestInterruptedSnapshotKeepsItsPosition"),
 	edits: []edit{{
-		"txservice/snapshot.go",
-		`chain, *from = *c, b.Copied`,
+		"txservice/internal/catchup/snapshot.go",
+		`chain, *from = *begun, b.Copied`,
 		`*from = b.Copied`,
 	}},
 }, {

@@ -5,17 +5,17 @@ var undoneFixes = []bug{{
 	name:     "a leader whose store is sick does not step down",
 	caughtBy: scenario("TestCrawlingLeaderIsReplaced"),
 	edits: []edit{{
-		"txservice/stepdown.go",
-		`if g.term == nil {`,
+		"txservice/internal/driver/fitness.go",
+		`if !d.replica.Leading() {`,
 		`if true {`,
 	}},
 }, {
 	name:     "a campaign has no pre-vote",
 	caughtBy: scenario("TestDeafSiteLeavesTheMajorityAlone"),
 	edits: []edit{{
-		"txservice/campaign.go",
-		`why != unopposed`,
-		`false`,
+		"txservice/internal/replica/campaign.go",
+		`c.motive == unopposed`,
+		`true`,
 	}},
 }, {
 	name:     "a call that runs out of time teaches the router nothing",
@@ -34,7 +34,7 @@ var undoneFixes = []bug{{
 	name:     "catch-up tries no other source",
 	caughtBy: scenario("TestCatchUpTriesAnotherSource"),
 	edits: []edit{{
-		"txservice/sources.go",
+		"txservice/internal/catchup/sources.go",
 		`return s.strikes[source]
 `,
 		`return strikes{}
@@ -44,7 +44,7 @@ var undoneFixes = []bug{{
 	name:     "only one site ever raises the horizon",
 	caughtBy: scenario("TestDeadStoreDoesNotHoldTheHorizon"),
 	edits: []edit{{
-		"txservice/horizon.go",
+		"txservice/internal/collect/horizon.go",
 		`if rank > 0 {`,
 		`if rank > 0 {
 			return false`,
@@ -53,16 +53,16 @@ var undoneFixes = []bug{{
 	name:     "applying starts from the beginning at each try",
 	caughtBy: scenario("TestThrottledStoreAppliesALargeTransaction"),
 	edits: []edit{{
-		"txservice/pacer.go",
-		`size := p.size(count - done)`,
+		"txservice/internal/work/pacer.go",
+		`size := p.Size(count - done)`,
 		`size := count - done`,
 	}},
 }, {
 	name:     "a group opens without an audit",
 	caughtBy: scenario("TestAuditFindsALostOrOlderPart"),
 	edits: []edit{{
-		"txservice/group.go",
-		`g.audit(state.Floor); err != nil`,
+		"txservice/internal/group/group.go",
+		`g.stored.Audit(floor); err != nil`,
 		`error(nil); err != nil`,
 	}},
 }, {

@@ -19,6 +19,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/txservice/internal/work"
 )
 
 const (
@@ -33,8 +34,6 @@ const (
 type Options struct {
 	// Probe writes to the store and reads from it.
 	Probe func(context.Context) error
-	// Spare reports whether the other sites can do without this one just now.
-	Spare func(context.Context) bool
 	// Timeout is the cluster's. A probe may take half of it.
 	Timeout time.Duration
 	Logger  logrus.FieldLogger
@@ -58,20 +57,14 @@ type Monitor struct {
 
 	mu sync.Mutex
 	// next is the probe that has not started yet.
-	next *probe
+	next *work.Future
 	// sickAt is when the store last failed a probe while it was sick.
 	sickAt time.Time
 }
 
-// probe is a result that several callers wait for.
-type probe struct {
-	done chan struct{}
-	err  error
-}
-
 // NewMonitor returns a monitor that does nothing until it is run.
 func NewMonitor(o Options) *Monitor {
-	return &Monitor{options: o, asked: make(chan struct{}, 1), next: &probe{done: make(chan struct{})}}
+	return &Monitor{options: o, asked: make(chan struct{}, 1), next: work.NewFuture()}
 }
 
 // Trouble returns nil while the store is healthy.
@@ -83,6 +76,14 @@ func (m *Monitor) Aside() error {
 		return t.Cause
 	}
 	return nil
+}
+
+// Sickness describes trouble that has lasted, or is empty.
+func (m *Monitor) Sickness() string {
+	if t := m.trouble.Load(); t != nil && time.Since(t.Since) > 2*m.options.Timeout {
+		return fmt.Sprintf("sick for %v: %v", time.Since(t.Since).Round(time.Second), t.Cause)
+	}
+	return ""
 }
 
 // SickWithin reports whether the store has been sick in the last span of time.
@@ -102,12 +103,7 @@ func (m *Monitor) Check(ctx context.Context) error {
 	p := m.next
 	m.mu.Unlock()
 	signal(m.asked)
-	select {
-	case <-p.done:
-		return p.err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return p.Wait(ctx)
 }
 
 // signal wakes the channel's reader, unless that is due already.
@@ -125,8 +121,9 @@ func (m *Monitor) noteUse() {
 	}
 }
 
-// Run probes the store until the context ends.
-func (m *Monitor) Run(ctx context.Context) {
+// Run probes the store until the context ends. spare reports whether the other
+// sites can do without this one just now.
+func (m *Monitor) Run(ctx context.Context, spare func(context.Context) bool) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	// Not a time.Ticker: in virtual time, one that falls due while nobody waits for
@@ -160,7 +157,7 @@ func (m *Monitor) Run(ctx context.Context) {
 		default:
 			passes = 0
 			if failures++; slow || failures >= failuresToFall {
-				m.fall(ctx, err)
+				m.fall(ctx, err, spare)
 			}
 		}
 	}
@@ -170,9 +167,8 @@ func (m *Monitor) Run(ctx context.Context) {
 func (m *Monitor) probeOnce(life context.Context, token chan struct{}, running *sync.WaitGroup) (slow bool, err error) {
 	m.mu.Lock()
 	p := m.next
-	m.next = &probe{done: make(chan struct{})}
+	m.next = work.NewFuture()
 	m.mu.Unlock()
-	defer close(p.done)
 
 	limit := m.options.Timeout / 2
 	ctx, cancel := context.WithTimeout(life, limit)
@@ -194,14 +190,15 @@ func (m *Monitor) probeOnce(life context.Context, token chan struct{}, running *
 	}
 	switch slow = err != nil && ctx.Err() != nil; {
 	case slow:
-		p.err = fmt.Errorf("its store takes over %v for a small write and read", limit)
+		err = fmt.Errorf("its store takes over %v for a small write and read", limit)
 	case err != nil:
-		p.err = fmt.Errorf("its store fails: %w", err)
+		err = fmt.Errorf("its store fails: %w", err)
 	}
-	return slow, p.err
+	p.Finish(err)
+	return slow, err
 }
 
-func (m *Monitor) fall(ctx context.Context, cause error) {
+func (m *Monitor) fall(ctx context.Context, cause error, spare func(context.Context) bool) {
 	now := Trouble{Cause: cause, Since: time.Now()}
 	if old := m.trouble.Load(); old != nil {
 		now.Since, now.Aside = old.Since, old.Aside
@@ -213,7 +210,7 @@ func (m *Monitor) fall(ctx context.Context, cause error) {
 	m.mu.Unlock()
 	// The verdict comes first, for the sake of other sites that ask the same now.
 	m.trouble.Store(&now)
-	m.trouble.Store(&Trouble{Cause: cause, Since: now.Since, Aside: m.options.Spare(ctx)})
+	m.trouble.Store(&Trouble{Cause: cause, Since: now.Since, Aside: spare(ctx)})
 }
 
 func (m *Monitor) recover() {

@@ -40,10 +40,9 @@ func run(t *testing.T, script func(*testing.T, *rig)) {
 				r.probes.Add(1)
 				return (*r.probe.Load())(ctx)
 			},
-			Spare:   func(context.Context) bool { return r.spare.Load() },
 			Timeout: timeout, Logger: &logrus.Logger{Out: io.Discard},
 		})
-		go r.Run(t.Context())
+		go r.Run(t.Context(), func(context.Context) bool { return r.spare.Load() })
 		script(t, r)
 	})
 }

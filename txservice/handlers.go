@@ -1,0 +1,128 @@
+package txservice
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/group"
+)
+
+// handler fills in the reply to a request that has been admitted.
+type handler func(*Service, context.Context, group.Call) error
+
+var handlers = [wire.Kinds]handler{
+	wire.KindBegin:             inGroup((*group.Group).Begin),
+	wire.KindConfirmedBegin:    inGroup((*group.Group).Begin),
+	wire.KindFirstRead:         inGroup((*group.Group).Read),
+	wire.KindRead:              inGroup((*group.Group).Read),
+	wire.KindCopyRead:          inGroup((*group.Group).Read),
+	wire.KindProbe:             inGroup((*group.Group).Read),
+	wire.KindCheck:             inGroup((*group.Group).Check),
+	wire.KindCommit:            inGroup((*group.Group).Commit),
+	wire.KindForwardedCommit:   inGroup((*group.Group).Commit),
+	wire.KindOutcome:           inGroup((*group.Group).Outcome),
+	wire.KindPrepare:           inGroup((*group.Group).Prepare),
+	wire.KindAccept:            inGroup((*group.Group).Accept),
+	wire.KindNotice:            inGroup((*group.Group).Accept),
+	wire.KindLearn:             inGroup((*group.Group).Learn),
+	wire.KindFetch:             inGroup((*group.Group).Fetch),
+	wire.KindLog:               inGroup((*group.Group).Log),
+	wire.KindProgress:          inGroup((*group.Group).Progress),
+	wire.KindProgressWithChain: inGroup((*group.Group).Progress),
+	wire.KindCollect:           inGroup((*group.Group).Collect),
+	wire.KindHello:             (*Service).hello,
+	wire.KindAborted:           (*Service).countAbort,
+	wire.KindGroups:            (*Service).listGroups,
+	wire.KindChangeSites:       (*Service).changeSites,
+	wire.KindMigrate:           (*Service).migrate,
+	wire.KindUnknown:           (*Service).refuse,
+}
+
+// inGroup passes a request to the group that it names.
+func inGroup(serve func(*group.Group, context.Context, group.Call) error) handler {
+	return func(s *Service, ctx context.Context, c group.Call) error {
+		create := c.Request.Kind().Needs().Admission == wire.AsTransaction
+		g, err := s.groups.Get(ctx, c.Request.Group, create)
+		if err != nil {
+			return err
+		}
+		return serve(g, ctx, c)
+	}
+}
+
+func (s *Service) hello(_ context.Context, c group.Call) error {
+	s.responder.Hello(c.Request.Hello, c.Reply)
+	return nil
+}
+
+func (s *Service) countAbort(context.Context, group.Call) error {
+	s.counters.Aborts.Add(1)
+	return nil
+}
+
+func (s *Service) refuse(context.Context, group.Call) error {
+	return wire.Errorf(wire.Invalid, "unknown request; is the client newer than the service?")
+}
+
+func (s *Service) listGroups(ctx context.Context, c group.Call) error {
+	req, system := c.Request.Groups, s.opener.System()
+	if req.Confirm {
+		if err := system.Confirm(ctx); err != nil {
+			return err
+		}
+	}
+	names, err := system.GroupNames(ctx, req.From)
+	if err != nil {
+		return err
+	}
+	if req.From == txlog.System {
+		names = append([]txlog.Group{txlog.System}, names...)
+	}
+	for _, name := range names {
+		tip := wire.GroupTip{Group: name}
+		if g, open := s.groups.Find(name); open {
+			tip, _ = g.Describe()
+		}
+		c.Reply.Groups = append(c.Reply.Groups, tip)
+	}
+	return nil
+}
+
+func (s *Service) changeSites(ctx context.Context, c group.Call) error {
+	req := c.Request.ChangeSites
+	if req.Alone {
+		s.tryAlone(ctx)
+	}
+	sites, err := s.opener.System().ChangeSites(ctx, req.To)
+	c.Reply.Sites = &sites
+	return err
+}
+
+// migrate moves one group to the recorded sites.
+func (s *Service) migrate(ctx context.Context, c group.Call) error {
+	req := c.Request.Migrate
+	if req.Alone {
+		s.tryAlone(ctx)
+	}
+	sites, err := s.opener.System().Begin().Sites(ctx)
+	if err != nil {
+		return err
+	}
+	if sites.Members.Epoch < req.Epoch {
+		return fmt.Errorf("the site has not yet heard of epoch %d", req.Epoch)
+	}
+	s.peers.Meet(sites.Members)
+	g, err := s.groups.Get(ctx, c.Request.Group, false)
+	if err != nil {
+		return err
+	}
+	return g.Migrate(ctx, sites.Members, req.Alone)
+}
+
+// tryAlone lets the survivor of two sites use the system group.
+func (s *Service) tryAlone(ctx context.Context) {
+	system, _ := s.groups.Find(txlog.System)
+	system.TryAlone(ctx)
+}

@@ -1,0 +1,89 @@
+package commit
+
+import (
+	"context"
+	"crypto/sha256"
+
+	"github.com/paxoscp/paxoscp/internal/codec"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/data"
+	"github.com/paxoscp/paxoscp/txservice/internal/driver"
+)
+
+// Judge reads transactions' fates from one group's decided log. It is safe for
+// concurrent use.
+type Judge struct {
+	Group txlog.Group
+	// Bookmarks may serve other groups too.
+	Bookmarks *Bookmarks
+	// TailFrom returns the log from a position on, if that is in memory.
+	TailFrom func(txlog.Position) driver.Tail
+	// Entries returns a page of the log from a position on, wherever it is.
+	Entries func(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error)
+	// AwaitClaimed waits for the tip to reach a position that a client has named.
+	AwaitClaimed func(context.Context, txlog.Position) error
+}
+
+// Verdict returns a transaction's fate. If that is open, v is left at what was
+// then the tip.
+func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict, error) {
+	if err := j.AwaitClaimed(ctx, v.Through); err != nil {
+		return txlog.Verdict{}, err
+	}
+	if verdict, inMemory := j.fromMemory(v); inMemory {
+		return verdict, nil
+	}
+	key := bookmarkKey{j.Group, sha256.Sum256(codec.Marshal(v.Tx))}
+	v.Through = max(v.Through, j.Bookmarks.get(key))
+	for start := v.Through; ; {
+		if verdict, inMemory := j.fromMemory(v); inMemory {
+			return verdict, nil
+		}
+		entries, err := j.Entries(ctx, v.Through+1, data.LogPageBytes/4)
+		if err != nil && ctx.Err() != nil && v.Through > start {
+			// This keeps the client here, where the bookmark is.
+			return txlog.Verdict{}, wire.Errorf(wire.Overloaded, "still reading the log since the transaction began, now at position %d", v.Through)
+		}
+		if err != nil {
+			return txlog.Verdict{}, err
+		}
+		verdict := txlog.Verdict{}
+		for i := 0; i < len(entries) && verdict.Fate == txlog.Open; i++ {
+			verdict = v.See(entries[i].At(v.Through + 1))
+		}
+		j.Bookmarks.set(key, v.Through)
+		if verdict.Fate != txlog.Open {
+			return verdict, nil
+		}
+	}
+}
+
+// fromMemory gives the verdict if all the log that v has yet to see is in memory.
+func (j *Judge) fromMemory(v *txlog.Validator) (verdict txlog.Verdict, inMemory bool) {
+	tail := j.TailFrom(v.Through + 1)
+	for _, e := range tail.Entries {
+		if verdict := v.See(e.Record); verdict.Fate != txlog.Open {
+			return verdict, true
+		}
+	}
+	return txlog.Verdict{}, tail.Complete
+}
+
+// Check tells a transaction that wrote nothing whether its reads still hold. The
+// verdict is open if they do.
+func (j *Judge) Check(ctx context.Context, req *wire.Check) (txlog.Verdict, error) {
+	tx := &txlog.Tx{ID: txlog.ID{Begin: req.At}, Reads: req.Reads}
+	if err := tx.Check(); err != nil {
+		return txlog.Verdict{}, wire.Errorf(wire.Invalid, "%v", err)
+	}
+	if err := j.AwaitClaimed(ctx, req.Through); err != nil {
+		return txlog.Verdict{}, err
+	}
+	v := txlog.NewValidator(tx)
+	verdict, err := j.Verdict(ctx, &v)
+	if verdict.Position > req.Through {
+		return txlog.Verdict{}, err
+	}
+	return verdict, err
+}

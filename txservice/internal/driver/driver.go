@@ -1,0 +1,215 @@
+// Package driver runs one group's [replica.Replica] in the real world.
+//
+// The replica is a step function. A [Driver] gives it the clock, the network and
+// random numbers, and turns what it says into messages and wake-ups. Whoever has an
+// event steps the replica on their own goroutine, under the driver's lock, so there
+// is no loop to hand work to.
+//
+//   - The lock is held for one step, and never while waiting for the store, the
+//     network or another part of the service. Any part may call a driver under its
+//     own lock.
+//   - A waiter wakes only after the prefix that it waited for can be seen.
+package driver
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/paxoscp/paxoscp/internal/mark"
+	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/txservice/internal/counters"
+	"github.com/paxoscp/paxoscp/txservice/internal/replica"
+	"github.com/paxoscp/paxoscp/txservice/internal/work"
+)
+
+// Quorum says whose votes the site needs.
+type Quorum interface {
+	Voter() txlog.Voter
+	// Alone reports whether the site decides for a membership by itself.
+	Alone(txlog.Membership) bool
+}
+
+// Shared is what all of a service's drivers work with.
+type Shared struct {
+	Scope    *work.Scope
+	Peers    *peers.Peers
+	Counters *counters.Counters
+	Quorum   Quorum
+	Health   StoreHealth
+
+	// moves counts the times that any group's tip has moved.
+	moves atomic.Uint64
+	// memory is what the decided entries of all groups take.
+	memory atomic.Int64
+}
+
+// LastMove returns the number of the latest move of any group.
+func (s *Shared) LastMove() uint64 { return s.moves.Load() }
+
+// Hooks connect a driver to the other parts of its group. Those that run under the
+// driver's lock must not wait, or call the driver.
+type Hooks struct {
+	// StartApplying has new entries written to the store. It runs under the lock.
+	StartApplying func()
+	// ApplyingFor returns how long the write in progress has taken. It runs under the lock.
+	ApplyingFor func() time.Duration
+	// MembersChanged, if set, is told of new members. It runs under the lock.
+	MembersChanged func(txlog.Membership)
+	// StartCatchUp starts to catch up with a position that is decided elsewhere.
+	StartCatchUp func(txlog.Position)
+	// Pull fetches some of the log from another site, and reports whether the tip moved.
+	Pull func() (moved bool, err error)
+}
+
+// Driver runs one replica. It is safe for concurrent use.
+type Driver struct {
+	shared *Shared
+	group  txlog.Group
+	hooks  Hooks
+	sender *work.Worker
+
+	mu      sync.Mutex
+	replica *replica.Replica
+	fitness fitness
+	// decisions and applications wait for the tip and the applied prefix.
+	decisions, applications waiters
+	// term is closed when the term in progress ends, and campaign finished likewise.
+	term     chan struct{}
+	campaign *work.Future
+	// movedAt is when the tip last moved, if it has, and move that move's number.
+	movedAt time.Time
+	move    uint64
+	// decidedBytes is the size of all the entries that were seen decided.
+	decidedBytes int64
+}
+
+// New returns the driver of a group whose store holds a prefix of the log.
+func New(shared *Shared, group txlog.Group, stored txlog.Chain, hooks Hooks) *Driver {
+	self, timeout := shared.Peers.Self(), shared.Scope.Timeout()
+	d := &Driver{
+		shared: shared, group: group, hooks: hooks,
+		replica: replica.New(replica.Config{Site: self.Site, Address: self.Addr, Timeout: timeout}, stored),
+		fitness: fitness{health: shared.Health, applyingFor: hooks.ApplyingFor, timeout: timeout},
+	}
+	d.sender = work.NewWorker(shared.Scope, func() { d.step(replica.Propose{WallClock: shared.Peers.WallClock()}) })
+	d.meetMembers()
+	return d
+}
+
+// Tick does the driver's periodic work.
+func (d *Driver) Tick() {
+	d.locked(func(out *outbox) {
+		if time.Since(d.movedAt) > d.shared.Scope.Timeout() {
+			d.evictDownTo(0, out)
+		}
+		d.checkFitness(out)
+	})
+}
+
+// outbox holds what steps have asked for that must wait until the lock is released.
+type outbox struct {
+	messages []replica.Message
+	behind   txlog.Position
+}
+
+// locked runs f under the lock, and then does what its steps have asked for.
+func (d *Driver) locked(f func(*outbox)) {
+	var out outbox
+	d.mu.Lock()
+	f(&out)
+	d.mu.Unlock()
+	for _, m := range out.messages {
+		d.send(m)
+	}
+	if out.behind != 0 {
+		d.hooks.StartCatchUp(out.behind)
+	}
+}
+
+func (d *Driver) step(event replica.Event) (ready replica.Ready) {
+	d.locked(func(out *outbox) { ready = d.stepLocked(event, out) })
+	return ready
+}
+
+// stepLocked is the one place where the replica changes.
+func (d *Driver) stepLocked(event replica.Event, out *outbox) replica.Ready {
+	r, now := d.replica, time.Now()
+	decided, applied, memory := r.Tip().Position, r.Applied().Position, r.Memory()
+	epoch, pendingAt := r.Tip().Members.Epoch, r.Tip().PendingAt
+
+	ready := r.Step(now, event)
+
+	if r.Memory() != memory {
+		d.shared.memory.Add(r.Memory() - memory)
+	}
+	if tip := r.Tip(); tip.Members.Epoch != epoch || tip.PendingAt != pendingAt {
+		d.meetMembers()
+	}
+	d.noteEntries(ready.Decided)
+	if r.Tip().Position != decided {
+		d.movedAt = now
+		d.move = d.shared.moves.Add(1)
+		d.decisions.wake(r.Tip().Position)
+	}
+	if r.Applied().Position != applied {
+		d.applications.wake(r.Applied().Position)
+	}
+	d.followLeadership(&ready)
+	out.messages = append(out.messages, ready.Send...)
+	out.behind = max(out.behind, ready.Behind)
+	return ready
+}
+
+func (d *Driver) meetMembers() {
+	tip := d.replica.Tip()
+	d.shared.Peers.Meet(tip.Members)
+	d.shared.Peers.Meet(tip.Pending)
+	if d.hooks.MembersChanged != nil {
+		d.hooks.MembersChanged(tip.Members)
+	}
+}
+
+func (d *Driver) noteEntries(decided []*replica.Entry) {
+	for _, e := range decided {
+		d.decidedBytes += int64(len(e.Value.Bytes))
+		d.shared.Counters.CountEntry(d.group, e.Record)
+		if e.Void {
+			mark.VoidEntry.Hit()
+		}
+	}
+	if len(decided) > 0 {
+		d.hooks.StartApplying()
+	}
+}
+
+// followLeadership keeps what commits wait on in step with the term and the campaign.
+func (d *Driver) followLeadership(ready *replica.Ready) {
+	if ready.TermEnded {
+		close(d.term)
+	}
+	if ready.TermBegan {
+		d.term = make(chan struct{})
+		d.noteTakeover(ready.Adopted)
+	}
+	if first, begins := ready.Task.(replica.AwaitTurn); begins {
+		d.campaign = work.NewFuture()
+		d.shared.Scope.Go(func() { d.runCampaign(first) })
+	}
+	if ready.CampaignEnded {
+		d.campaign.Finish(ready.CampaignErr)
+	}
+	if ready.ProposalsDue {
+		d.sender.Kick()
+	}
+}
+
+func (d *Driver) noteTakeover(adopted int) {
+	mark.Takeover.Hit()
+	if adopted > 0 {
+		mark.LeaderAdoption.Hit()
+	}
+	d.shared.Counters.Terms.Add(1)
+	d.shared.Scope.GroupLogger(d.group).Debugf("leading from position %d", d.replica.Tip().Position+1)
+}

@@ -1,0 +1,75 @@
+package driver
+
+import (
+	"context"
+
+	"github.com/paxoscp/paxoscp/internal/paxos"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/replica"
+)
+
+// What the other parts tell the replica of the log.
+
+// maxMemory bounds the applied entries of all groups together, which spare
+// transactions in flight a read of the log.
+const maxMemory = 48 << 20
+
+// HearProposal takes in a request for a vote, or a leader's notice. decoded may be nil.
+func (d *Driver) HearProposal(req *wire.Accept, decoded *txlog.Entry) {
+	d.step(replica.Proposal{Accept: req, Entry: decoded})
+}
+
+// HearAnnouncement takes in a client's word of a chosen value.
+func (d *Driver) HearAnnouncement(req *wire.Learn) { d.step(replica.Announcement{Learn: req}) }
+
+// HearStored takes in the floor and the range promise that the site's acceptor holds.
+func (d *Driver) HearStored(floor txlog.Chain, lead paxos.Lead) {
+	d.locked(func(out *outbox) {
+		if d.replica.Lead() != lead {
+			d.stepLocked(replica.LeadSeen{Lead: lead}, out)
+		}
+		if floor.Position > d.replica.Applied().Position {
+			d.stepLocked(replica.Skip{To: floor}, out)
+			d.evictDownTo(maxMemory, out)
+		}
+	})
+}
+
+// SkipTo moves to a prefix that is in the store without this service having applied it.
+func (d *Driver) SkipTo(stored txlog.Chain) { d.HearStored(stored, paxos.Lead{}) }
+
+// SetApplied records that the store holds the driver's entries up to a prefix.
+func (d *Driver) SetApplied(through txlog.Chain) {
+	d.locked(func(out *outbox) {
+		d.stepLocked(replica.Applied{Through: through}, out)
+		d.evictDownTo(maxMemory, out)
+	})
+}
+
+// Learn takes in the value chosen at p, if that follows the tip. It waits while the
+// store is too far behind.
+func (d *Driver) Learn(ctx context.Context, p txlog.Position, value txlog.Value) error {
+	for {
+		var full bool
+		var applied txlog.Position
+		d.locked(func(out *outbox) {
+			full, applied = d.replica.BacklogFull(), d.replica.Applied().Position
+			d.stepLocked(replica.Decision{Position: p, Value: value}, out)
+		})
+		if !full {
+			return nil
+		}
+		if err := d.AwaitApplied(ctx, applied+1); err != nil {
+			return err
+		}
+	}
+}
+
+// evictDownTo drops the group's applied entries until all groups together hold no
+// more than limit. It needs the lock.
+func (d *Driver) evictDownTo(limit int64, out *outbox) {
+	if excess := d.shared.memory.Load() - limit; excess > 0 && d.replica.Memory() > 0 {
+		d.stepLocked(replica.Evict{Bytes: excess}, out)
+	}
+}

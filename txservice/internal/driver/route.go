@@ -1,0 +1,139 @@
+package driver
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/paxoscp/paxoscp/internal/mark"
+	"github.com/paxoscp/paxoscp/internal/paxos"
+	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/replica"
+	"github.com/paxoscp/paxoscp/txservice/internal/work"
+)
+
+// LostCampaign is the error of a commit that waited for a campaign in vain.
+// Another try, after a pause, may succeed.
+type LostCampaign struct{ error }
+
+func (e LostCampaign) Unwrap() error { return e.error }
+
+// Submit takes a transaction one step towards the log, and waits for that step: in
+// this service's pipeline, for its campaign, or at another leader. Only the last
+// gives a verdict. With an open one and no error, the caller reads the log, and
+// submits again if that says nothing yet.
+func (d *Driver) Submit(ctx context.Context, v *txlog.Validator, req *wire.Commit) (txlog.Verdict, error) {
+	var route replica.Route
+	var term <-chan struct{}
+	var campaign *work.Future
+	d.locked(func(out *outbox) {
+		d.stepDownIfUnfit(out)
+		submit := replica.Submit{Validator: v, Forwarded: req.Forwarded}
+		if !d.replica.Leading() {
+			submit.Outlook = d.outlook(req.Lost)
+		}
+		route = d.stepLocked(submit, out).Route
+		term, campaign = d.term, d.campaign
+	})
+	switch route.Way {
+	case replica.AwaitPosition:
+		_, err := d.AwaitDecidedUnless(ctx, route.Position, term)
+		return txlog.Verdict{}, err
+	case replica.AwaitCampaign:
+		err := campaign.Wait(ctx)
+		if err != nil && !errors.Is(err, replica.ErrLeaderAlive) {
+			err = LostCampaign{err}
+		}
+		return txlog.Verdict{}, err
+	case replica.Forward:
+		return d.forward(ctx, route.Leader, v)
+	}
+	return txlog.Verdict{}, route.Err
+}
+
+// outlook needs the lock.
+func (d *Driver) outlook(lostToClient []string) replica.Outlook {
+	p, quorum := d.shared.Peers, d.shared.Quorum
+	lead, members := d.replica.Lead(), d.replica.Tip().Members
+	leader := p.Leader(lead)
+	member, listed := members.Find(p.Home())
+	trip, _ := p.RTT(leader)
+	return replica.Outlook{
+		Unfit:              d.fitness.unfit(d.replica),
+		Forgetful:          listed && member.Voter != quorum.Voter(),
+		Alone:              quorum.Alone(members),
+		LeaderIsSelf:       leader == p.Self(),
+		LeaderOutOfReach:   p.Lost(leader) || p.Crawls(trip) && trip > 4*p.ToMajority(members) && d.fitness.steady(),
+		LeaderLostToClient: slices.Contains(lostToClient, lead.Site),
+	}
+}
+
+// forward passes a transaction to another service that leads. An open verdict
+// with no error means that the hints have changed.
+func (d *Driver) forward(ctx context.Context, lead paxos.Lead, v *txlog.Validator) (txlog.Verdict, error) {
+	p := d.shared.Peers
+	req := &wire.Request{Group: d.group, Commit: &wire.Commit{Tx: *v.Tx, Forwarded: true, Through: v.Through}}
+	// The call outlives a caller in a hurry, or a leader that hangs would never be
+	// found out.
+	results := make(chan peers.Result, 1)
+	p.Start(d.shared.Scope.LongDeadline(), p.Leader(lead), req, func(r peers.Result) { results <- d.hearForwarded(lead, r) })
+	select {
+	case r := <-results:
+		if r.Reply == nil {
+			return txlog.Verdict{}, r.Err
+		}
+		return r.Reply.Verdict, nil
+	case <-ctx.Done():
+		return txlog.Verdict{}, ctx.Err()
+	}
+}
+
+// hearForwarded tells the replica what came of a forwarded commit. It keeps an
+// error only if that is the client's to hear.
+func (d *Driver) hearForwarded(lead paxos.Lead, r peers.Result) peers.Result {
+	refusal := replica.Refusal{By: lead}
+	_, answered := errors.AsType[*wire.Error](r.Err)
+	switch {
+	case r.Err == nil && r.Reply.Verdict.Fate != txlog.Open:
+		if r.Reply.Handover {
+			d.considerInvitation(replica.Invitation{From: lead, Position: r.Reply.Verdict.Position})
+		}
+		return r
+	case r.Err == nil:
+		refusal.Named = r.Reply.Lead
+	case !answered:
+		// The transport remembers silence, for only as long as it lasts.
+		return peers.Result{}
+	case wire.CodeOf(r.Err) == wire.Overloaded && d.leaderIsIdle():
+		// A leader that is truly busy proposes all the time.
+	case wire.CodeOf(r.Err) != wire.Unavailable:
+		return r
+	}
+	d.step(refusal)
+	return peers.Result{}
+}
+
+func (d *Driver) leaderIsIdle() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.replica.LeaderQuietFor(time.Now()) > d.shared.Scope.Timeout()
+}
+
+func (d *Driver) considerInvitation(invitation replica.Invitation) {
+	p := d.shared.Peers
+	d.locked(func(out *outbox) {
+		if !d.fitness.steady() || p.Crawls(p.ToMajority(d.replica.Tip().Members)) {
+			return
+		}
+		if d.stepLocked(invitation, out).Task != nil {
+			mark.Handover.Hit()
+		}
+	})
+}
+
+// CountCommit records where a commit came from, and reports whether that site
+// should be invited to take the lead.
+func (d *Driver) CountCommit(from string) bool { return d.step(replica.Served{Site: from}).Invite }

@@ -1,0 +1,131 @@
+// Package group puts the parts of one group together, and passes requests to them.
+//
+// It is the only place that knows all of those parts, and it has no state or lock of
+// its own. Three prefixes of the log run through them, each within the last:
+//
+//	tip      is decided, as far as this service knows without a gap (driver);
+//	applied  is written to the store, data and entries, and can be read at (data);
+//	floor    is recorded by the acceptor, and so survives a crash (acceptor).
+//
+// All that the parts hold is either in the store or can be learned again from other
+// sites, so a service may be killed at any time.
+package group
+
+import (
+	"context"
+	"time"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/acceptor"
+	"github.com/paxoscp/paxoscp/txservice/internal/catchup"
+	"github.com/paxoscp/paxoscp/txservice/internal/collect"
+	"github.com/paxoscp/paxoscp/txservice/internal/commit"
+	"github.com/paxoscp/paxoscp/txservice/internal/confirm"
+	"github.com/paxoscp/paxoscp/txservice/internal/data"
+	"github.com/paxoscp/paxoscp/txservice/internal/driver"
+)
+
+// Group is one service's view of one group. It is safe for concurrent use.
+type Group struct {
+	name   txlog.Group
+	shared *shared
+
+	driver    *driver.Driver
+	acceptor  *acceptor.Acceptor
+	votes     *acceptor.Server
+	stored    *data.Stored
+	log       *data.Log
+	applier   *data.Applier
+	reader    *data.Reader
+	puller    *catchup.Puller
+	catcher   *catchup.Catcher
+	confirmer *confirm.Confirmer
+	judge     *commit.Judge
+	committer *commit.Committer
+	pins      *collect.Pins
+	collector *collect.Collector
+}
+
+// open reads a group's state. firstMembers is asked only if there is none yet. Each
+// step has a deadline of its own, so that a slow store gets through them all.
+func open(s *shared, name txlog.Group, firstMembers func() (txlog.Membership, error)) (*Group, error) {
+	g := &Group{name: name, shared: s}
+	var err error
+	if g.stored, err = data.Open(s.Scope.ShortDeadline(), s.data, name); err != nil {
+		return nil, err
+	}
+	var floor txlog.Chain
+	if g.acceptor, floor, err = acceptor.Open(s.Scope.LongDeadline(), s.acceptor, name, firstMembers); err != nil {
+		return nil, err
+	}
+	if err := g.stored.Audit(floor); err != nil {
+		return nil, err
+	}
+	g.connect(floor)
+	g.acceptor.Follow(g.driver)
+	return g, nil
+}
+
+// connect makes the other parts, each after those that it calls. The few calls that
+// go the other way are the function literals.
+func (g *Group) connect(floor txlog.Chain) {
+	s := g.shared
+	hooks := driver.Hooks{
+		StartApplying: func() { g.applier.Start() },
+		ApplyingFor:   func() time.Duration { return g.applier.BusyFor() },
+		StartCatchUp:  func(p txlog.Position) { g.catcher.StartCatchUp(p) },
+		Pull:          func() (bool, error) { return g.puller.Pull() },
+	}
+	if g.name == txlog.System {
+		hooks.MembersChanged = s.Site.SetMembers
+	}
+	g.driver = driver.New(s.driver, g.name, floor, hooks)
+
+	cache := data.NewCache(s.data, g.driver)
+	g.log = &data.Log{Stored: g.stored, Memory: g.driver}
+	g.applier = data.NewApplier(g.stored, cache, g.driver)
+
+	g.puller = catchup.NewPuller(s.catchup, g.name, g.driver, g.stored, g.acceptor.RaiseFloorSoon)
+	g.catcher = catchup.NewCatcher(s.catchup, g.name, g.driver, catchup.Means{
+		Pull:       g.puller.Pull,
+		FinishNext: func(ctx context.Context) (txlog.Position, error) { return g.committer.FinishNext(ctx) },
+	})
+	g.confirmer = confirm.New(s.Scope, g.driver, g.catcher)
+
+	g.votes = &acceptor.Server{
+		Acceptor: g.acceptor, Learner: g.driver,
+		AwaitVetted: s.Site.AwaitVetted, RecentEntries: g.log.Recent, StartCatchUp: g.catcher.StartCatchUp,
+	}
+	g.reader = &data.Reader{Stored: g.stored, Cache: cache, Progress: g.driver, AwaitClaimed: g.confirmer.AwaitClaimed}
+	g.judge = &commit.Judge{
+		Group: g.name, Bookmarks: s.bookmarks,
+		TailFrom: g.driver.TailFrom, Entries: g.log.Entries, AwaitClaimed: g.confirmer.AwaitClaimed,
+	}
+	g.committer = &commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: g.judge, CatchUp: g.catcher.CatchUp}
+
+	g.pins = &collect.Pins{Scope: s.Scope, Peers: s.Peers, Group: g.name}
+	g.collector = collect.New(s.collect, collect.Parts{
+		Group: g.name, Replica: g.driver, Bounds: g.stored, Committer: g.committer, Pins: g.pins,
+		Entries: g.log.Entries, RaiseFloor: g.acceptor.RaiseFloor, Behind: g.catcher.Behind,
+	})
+}
+
+// Tick does the group's periodic work. It sends nothing for a group that is idle.
+func (g *Group) Tick() {
+	if g.driver.Status().Applied > g.acceptor.Floor() {
+		g.acceptor.RaiseFloorSoon()
+	}
+	g.driver.Tick()
+	g.catcher.Tick(g.acceptor.Highest())
+	g.collector.Tick()
+}
+
+// StartCatchUp starts to catch up with a position that a peer knows decided.
+func (g *Group) StartCatchUp(p txlog.Position) { g.catcher.StartCatchUp(p) }
+
+// CountAsMoved has peers hear of the group at their next greeting.
+func (g *Group) CountAsMoved() { g.driver.CountAsMoved() }
+
+// Describe returns the group's tip and the number of its latest move.
+func (g *Group) Describe() (wire.GroupTip, uint64) { return g.driver.Describe() }
