@@ -5,4 +5,8 @@
 // killed at any time, and several may share one site's HBase. Run one with
 // "paxoscp serve", or embed one with [Start] and give it to a client with
 // txclient.WithLocalService.
+//
+// It sends no promise or vote before that is synced to the store, reports a commit
+// only from the decided log, and stops for good if it finds the store damaged.
+// docs/service.md shows its parts.
 package txservice
