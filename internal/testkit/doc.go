@@ -1,6 +1,7 @@
 // Package testkit groups the machinery that tests share. For virtual time there are a
-// network (simnet), a store (memstore), a cluster on both (virtual) and the steps of a
-// scripted race (scenario). For real time there are processes of the binary (clitest) and
-// HBase (hbasetest). The package history judges what clients saw, in either. Only tests
-// import any of it, so none of it ships. This package itself is empty.
+// network (simnet), a store (memstore), a cluster on both (virtual), the steps of a
+// scripted race (scenario) and stand-ins for the other sites in a unit test (scripted).
+// For real time there are processes of the binary (clitest) and HBase (hbasetest). The
+// package history judges what clients saw, in either. Only tests import any of it, so
+// none of it ships. This package itself is empty.
 package testkit
