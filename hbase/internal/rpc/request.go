@@ -59,7 +59,7 @@ func regionSpecifier(name string) *pb.RegionSpecifier {
 	return &pb.RegionSpecifier{Type: pb.RegionSpecifier_REGION_NAME.Enum(), Value: []byte(name)}
 }
 
-func (c Columns) messages() []*pb.Column {
+func (c Columns) columnMessages() []*pb.Column {
 	if c.Family == "" {
 		return nil
 	}
@@ -74,7 +74,7 @@ func (t TimeRange) message() *pb.TimeRange {
 }
 
 func (g *Get) message() *pb.Get {
-	m := &pb.Get{Row: []byte(g.Row), Column: g.Columns.messages(), TimeRange: g.Time.message()}
+	m := &pb.Get{Row: []byte(g.Row), Column: g.columnMessages(), TimeRange: g.Time.message()}
 	if g.MaxCells > 0 {
 		m.StoreLimit = new(uint32(g.MaxCells))
 	}
@@ -143,7 +143,7 @@ func (s *Scan) message() *pb.Scan {
 		chunk = min(2*min(s.ChunkBytes, chunk)+16<<10, chunk)
 	}
 	m := &pb.Scan{
-		Column:          s.Columns.messages(),
+		Column:          s.columnMessages(),
 		TimeRange:       s.Time.message(),
 		StartRow:        []byte(s.Start),
 		IncludeStartRow: new(true),
