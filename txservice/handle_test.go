@@ -73,6 +73,7 @@ func TestWrongRequestIsInvalidAndChangesNothing(t *testing.T) {
 			"no group":        {Group: "unused", Progress: &wire.Progress{}},
 			"beyond the end":  {Group: g, Begin: &wire.Begin{Min: 2}},
 			"malformed read":  {Group: g, Read: &wire.Read{Attrs: []string{"b", "a"}}},
+			"malformed":       {Groups: &wire.Groups{From: txlog.Group(strings.Repeat("g", 40000))}},
 			"starts at":       {Group: g, Log: &wire.Log{}},
 			"is no entry":     {Group: g, Accept: &wire.Accept{Epoch: 1, Position: 2}},
 			"kind of write":   {Group: g, Commit: &wire.Commit{Tx: txlog.Tx{Writes: []txlog.Write{{Kind: 9}}}}},

@@ -5,11 +5,11 @@
 // the cheapest way first. It waits for the news, has the [Puller] fetch the log, or
 // a snapshot where that has been collected, and last gets positions decided itself.
 //
-//   - A goal is a claim. The log is padded only up to a position at which a majority
-//     shows a vote.
+//   - A goal is a claim. The log is padded only up to a position at which some
+//     member has voted.
 //   - A fetched entry must extend this site's digest, so two logs that differ are
 //     never spliced.
-//   - Work that is cut short resumes where it stopped, and waits for no other group.
+//   - Work that is cut short resumes where it stopped, and groups take turns.
 package catchup
 
 import (

@@ -6,8 +6,8 @@
 // is no loop to hand work to.
 //
 //   - The lock is held for one step, and never while waiting for the store, the
-//     network or another part of the service. Any part may call a driver under its
-//     own lock.
+//     network or another part of the service. Any part may look at a driver under
+//     its own lock (view.go), but not step it or wait.
 //   - A waiter wakes only after the prefix that it waited for can be seen.
 package driver
 
@@ -72,6 +72,7 @@ type Driver struct {
 
 	mu      sync.Mutex
 	replica *replica.Replica
+	outbox  outbox
 	fitness fitness
 	// decisions and applications wait for the tip and the applied prefix.
 	decisions, applications waiters
@@ -100,12 +101,12 @@ func New(shared *Shared, group txlog.Group, stored txlog.Chain, hooks Hooks) *Dr
 
 // Tick does the driver's periodic work.
 func (d *Driver) Tick() {
-	d.locked(func(out *outbox) {
-		if time.Since(d.movedAt) > d.shared.Scope.Timeout() {
-			d.evictDownTo(0, out)
-		}
-		d.checkFitness(out)
-	})
+	d.mu.Lock()
+	defer d.unlock()
+	if time.Since(d.movedAt) > d.shared.Scope.Timeout() {
+		d.evictDownTo(0)
+	}
+	d.checkFitness()
 }
 
 // outbox holds what steps have asked for that must wait until the lock is released.
@@ -114,11 +115,10 @@ type outbox struct {
 	behind   txlog.Position
 }
 
-// locked runs f under the lock, and then does what its steps have asked for.
-func (d *Driver) locked(f func(*outbox)) {
-	var out outbox
-	d.mu.Lock()
-	f(&out)
+// unlock releases the lock, and then does what the steps under it have asked for.
+func (d *Driver) unlock() {
+	out := d.outbox
+	d.outbox = outbox{}
 	d.mu.Unlock()
 	for _, m := range out.messages {
 		d.send(m)
@@ -128,13 +128,15 @@ func (d *Driver) locked(f func(*outbox)) {
 	}
 }
 
-func (d *Driver) step(event replica.Event) (ready replica.Ready) {
-	d.locked(func(out *outbox) { ready = d.stepLocked(event, out) })
-	return ready
+func (d *Driver) step(event replica.Event) replica.Ready {
+	d.mu.Lock()
+	defer d.unlock()
+	return d.stepLocked(event)
 }
 
-// stepLocked is the one place where the replica changes.
-func (d *Driver) stepLocked(event replica.Event, out *outbox) replica.Ready {
+// stepLocked is the one place where the replica changes. Its caller releases the lock
+// with unlock.
+func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 	r, now := d.replica, time.Now()
 	decided, applied, memory := r.Tip().Position, r.Applied().Position, r.Memory()
 	epoch, pendingAt := r.Tip().Members.Epoch, r.Tip().PendingAt
@@ -157,8 +159,8 @@ func (d *Driver) stepLocked(event replica.Event, out *outbox) replica.Ready {
 		d.applications.wake(r.Applied().Position)
 	}
 	d.followLeadership(&ready)
-	out.messages = append(out.messages, ready.Send...)
-	out.behind = max(out.behind, ready.Behind)
+	d.outbox.messages = append(d.outbox.messages, ready.Send...)
+	d.outbox.behind = max(d.outbox.behind, ready.Behind)
 	return ready
 }
 

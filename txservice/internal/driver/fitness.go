@@ -67,8 +67,8 @@ func (d *Driver) Unfit() error {
 }
 
 // checkFitness needs the lock.
-func (d *Driver) checkFitness(out *outbox) {
-	d.stepDownIfUnfit(out)
+func (d *Driver) checkFitness() {
+	d.stepDownIfUnfit()
 	if !d.fitness.holdsUp(d.replica) {
 		return
 	}
@@ -87,24 +87,24 @@ func (d *Driver) compareWithOthers(tip txlog.Chain) {
 	_, err := p.Standings(d.shared.Scope.ShortDeadline(), tip.Members, req, func(r *wire.Reply) bool {
 		return r.Standing.Voter.Site != p.Home() && r.Chain.Position >= tip.Position
 	})
-	d.locked(func(out *outbox) {
-		d.fitness.comparing = false
-		if err == nil {
-			d.fitness.overtakenAt = time.Now()
-			d.stepDownIfUnfit(out)
-		}
-	})
+	d.mu.Lock()
+	defer d.unlock()
+	d.fitness.comparing = false
+	if err == nil {
+		d.fitness.overtakenAt = time.Now()
+		d.stepDownIfUnfit()
+	}
 }
 
 // stepDownIfUnfit ends a term that the site's own store holds up. The commits
 // that wait for it are then refused, and whoever sent them takes over. It needs
 // the lock.
-func (d *Driver) stepDownIfUnfit(out *outbox) {
+func (d *Driver) stepDownIfUnfit() {
 	if !d.replica.Leading() {
 		return
 	}
 	if err := d.fitness.unfit(d.replica); err != nil {
-		d.stepLocked(replica.StepDown{}, out)
+		d.stepLocked(replica.StepDown{})
 		d.shared.Scope.Warn(d.shared.Scope.GroupLogger(d.group).WithError(err), "giving up the lead")
 	}
 }

@@ -25,15 +25,15 @@ func (d *Driver) HearAnnouncement(req *wire.Learn) { d.step(replica.Announcement
 
 // HearStored takes in the floor and the range promise that the site's acceptor holds.
 func (d *Driver) HearStored(floor txlog.Chain, lead paxos.Lead) {
-	d.locked(func(out *outbox) {
-		if d.replica.Lead() != lead {
-			d.stepLocked(replica.LeadSeen{Lead: lead}, out)
-		}
-		if floor.Position > d.replica.Applied().Position {
-			d.stepLocked(replica.Skip{To: floor}, out)
-			d.evictDownTo(maxMemory, out)
-		}
-	})
+	d.mu.Lock()
+	defer d.unlock()
+	if d.replica.Lead() != lead {
+		d.stepLocked(replica.LeadSeen{Lead: lead})
+	}
+	if floor.Position > d.replica.Applied().Position {
+		d.stepLocked(replica.Skip{To: floor})
+		d.evictDownTo(maxMemory)
+	}
 }
 
 // SkipTo moves to a prefix that is in the store without this service having applied it.
@@ -41,22 +41,20 @@ func (d *Driver) SkipTo(stored txlog.Chain) { d.HearStored(stored, paxos.Lead{})
 
 // SetApplied records that the store holds the driver's entries up to a prefix.
 func (d *Driver) SetApplied(through txlog.Chain) {
-	d.locked(func(out *outbox) {
-		d.stepLocked(replica.Applied{Through: through}, out)
-		d.evictDownTo(maxMemory, out)
-	})
+	d.mu.Lock()
+	defer d.unlock()
+	d.stepLocked(replica.Applied{Through: through})
+	d.evictDownTo(maxMemory)
 }
 
 // Learn takes in the value chosen at p, if that follows the tip. It waits while the
 // store is too far behind.
 func (d *Driver) Learn(ctx context.Context, p txlog.Position, value txlog.Value) error {
 	for {
-		var full bool
-		var applied txlog.Position
-		d.locked(func(out *outbox) {
-			full, applied = d.replica.BacklogFull(), d.replica.Applied().Position
-			d.stepLocked(replica.Decision{Position: p, Value: value}, out)
-		})
+		d.mu.Lock()
+		full, applied := d.replica.BacklogFull(), d.replica.Applied().Position
+		d.stepLocked(replica.Decision{Position: p, Value: value})
+		d.unlock()
 		if !full {
 			return nil
 		}
@@ -68,8 +66,8 @@ func (d *Driver) Learn(ctx context.Context, p txlog.Position, value txlog.Value)
 
 // evictDownTo drops the group's applied entries until all groups together hold no
 // more than limit. It needs the lock.
-func (d *Driver) evictDownTo(limit int64, out *outbox) {
+func (d *Driver) evictDownTo(limit int64) {
 	if excess := d.shared.memory.Load() - limit; excess > 0 && d.replica.Memory() > 0 {
-		d.stepLocked(replica.Evict{Bytes: excess}, out)
+		d.stepLocked(replica.Evict{Bytes: excess})
 	}
 }

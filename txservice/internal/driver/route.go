@@ -12,7 +12,6 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/replica"
-	"github.com/paxoscp/paxoscp/txservice/internal/work"
 )
 
 // LostCampaign is the error of a commit that waited for a campaign in vain.
@@ -26,18 +25,15 @@ func (e LostCampaign) Unwrap() error { return e.error }
 // gives a verdict. With an open one and no error, the caller reads the log, and
 // submits again if that says nothing yet.
 func (d *Driver) Submit(ctx context.Context, v *txlog.Validator, req *wire.Commit) (txlog.Verdict, error) {
-	var route replica.Route
-	var term <-chan struct{}
-	var campaign *work.Future
-	d.locked(func(out *outbox) {
-		d.stepDownIfUnfit(out)
-		submit := replica.Submit{Validator: v, Forwarded: req.Forwarded}
-		if !d.replica.Leading() {
-			submit.Outlook = d.outlook(req.Lost)
-		}
-		route = d.stepLocked(submit, out).Route
-		term, campaign = d.term, d.campaign
-	})
+	d.mu.Lock()
+	d.stepDownIfUnfit()
+	submit := replica.Submit{Validator: v, Forwarded: req.Forwarded}
+	if !d.replica.Leading() {
+		submit.Outlook = d.outlook(req.Lost)
+	}
+	route := d.stepLocked(submit).Route
+	term, campaign := d.term, d.campaign
+	d.unlock()
 	switch route.Way {
 	case replica.AwaitPosition:
 		_, err := d.AwaitDecidedUnless(ctx, route.Position, term)
@@ -124,14 +120,14 @@ func (d *Driver) leaderIsIdle() bool {
 
 func (d *Driver) considerInvitation(invitation replica.Invitation) {
 	p := d.shared.Peers
-	d.locked(func(out *outbox) {
-		if !d.fitness.steady() || p.Crawls(p.ToMajority(d.replica.Tip().Members)) {
-			return
-		}
-		if d.stepLocked(invitation, out).Task != nil {
-			mark.Handover.Hit()
-		}
-	})
+	d.mu.Lock()
+	defer d.unlock()
+	if !d.fitness.steady() || p.Crawls(p.ToMajority(d.replica.Tip().Members)) {
+		return
+	}
+	if d.stepLocked(invitation).Task != nil {
+		mark.Handover.Hit()
+	}
 }
 
 // CountCommit records where a commit came from, and reports whether that site

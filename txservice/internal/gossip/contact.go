@@ -5,8 +5,8 @@
 // greeting. So an idle group costs no message, and a site that was away needs no
 // list of what happened meanwhile.
 //
-// A greeter's cursor passes a move only once it has been taken in. All the rest is
-// a hint: what gossip says is checked against the log before it has any effect.
+// A greeter's cursor passes a move only once it has been taken in. A position that
+// a peer names is only a goal for catching up: entries come from the log alone.
 package gossip
 
 import (

@@ -47,6 +47,14 @@ func (g *Group) Read(ctx context.Context, c Call) error {
 	return g.reader.Read(ctx, req, &c.Reply.Page)
 }
 
+// checkedRead is for the service's own reads, whose keys may come from a request.
+func (g *Group) checkedRead(ctx context.Context, req *wire.Read, page *wire.Page) error {
+	if err := data.CheckRead(req); err != nil {
+		return err
+	}
+	return g.reader.Read(ctx, req, page)
+}
+
 // Check answers a [wire.Check].
 func (g *Group) Check(ctx context.Context, c Call) (err error) {
 	c.Reply.Verdict, err = g.judge.Check(ctx, c.Request.Check)

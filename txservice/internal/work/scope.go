@@ -1,11 +1,11 @@
 // Package work holds the few ways in which a service does things in the background.
 //
 // A service may have a hundred thousand groups, most of them idle. So nothing here
-// keeps a goroutine or a timer while there is no work, and every goroutine belongs
-// to one [Scope], which ends them all and waits for them.
+// keeps a goroutine or a timer while there is no work. All of it belongs to one
+// [Scope], which ends it and waits for it.
 //
-// No lock of this package is held while a caller's function runs, so any of it may
-// be used under any other lock.
+// No lock of this package is held while a caller's function runs, so whatever does
+// not wait may be called under any other lock.
 package work
 
 import (
@@ -56,8 +56,8 @@ func (s *Scope) Stop(cause error) { s.stop(cause) }
 // Stopped reports whether the scope has ended.
 func (s *Scope) Stopped() bool { return s.life.Err() != nil }
 
-// Timeout returns the silence after which a peer counts as lost. All other times
-// in a service are multiples of it.
+// Timeout returns the silence after which a peer counts as lost. Most other times
+// in a service follow from it.
 func (s *Scope) Timeout() time.Duration { return s.timeout }
 
 // Go runs f on a goroutine of its own, unless [Scope.Wait] has begun.
