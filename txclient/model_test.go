@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
+	"github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
