@@ -1,5 +1,7 @@
 // Package hbaselocal starts throwaway HBase instances on loopback, through the
 // checkout's scripts/hbase.
+//
+// The instances are told which process owns them, and end with it even if it is killed.
 package hbaselocal
 
 import (

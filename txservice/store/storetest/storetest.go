@@ -1,5 +1,9 @@
 // Package storetest is the conformance suite for the store contract. It covers
 // all but what a crash keeps, which each implementation tests in its own way.
+//
+// [Run] takes a store through chosen cases and random ones, and compares what it
+// reads with a plain model of what it wrote. It uses only the contract, so that the
+// same suite judges every store.
 package storetest
 
 import (

@@ -1,5 +1,9 @@
 // Package workload says what each transaction of a YCSB run does. Pacing,
 // committing and counting are the caller's.
+//
+// A [Workload] gives each thread a [Thread], which makes up the [Txn] of a number. In
+// the paper's workload and the closed economy, the random numbers come from the seed
+// and that number, and not from the thread that runs it.
 package workload
 
 import (

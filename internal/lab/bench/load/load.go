@@ -1,5 +1,8 @@
 // Package load is the benchmark's workload and the loop that measures it. The
 // same code drives paxoscp and the etcd baseline.
+//
+// The loops are closed: each [Client] starts a transaction when its last has ended.
+// The warm-up does not count, and any error but a conflict fails the measurement.
 package load
 
 import (
