@@ -1,0 +1,31 @@
+package work
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	logtest "github.com/sirupsen/logrus/hooks/test"
+)
+
+func TestKicksDuringARunShareTheNext(t *testing.T) {
+	inScope(t, func(t *testing.T, s *Scope, _ *logtest.Hook) {
+		var runs []time.Duration
+		start := time.Now()
+		w := NewWorker(s, func() {
+			runs = append(runs, time.Since(start))
+			time.Sleep(time.Second)
+		})
+		for range 5 {
+			w.Kick()
+			time.Sleep(100 * time.Millisecond)
+		}
+		time.Sleep(time.Minute - time.Since(start))
+		w.Kick()
+		// This would never return if an idle worker kept its goroutine.
+		s.Wait()
+		if want := []time.Duration{0, time.Second, time.Minute}; !slices.Equal(runs, want) {
+			t.Errorf("the job ran at %v, want %v", runs, want)
+		}
+	})
+}
