@@ -28,6 +28,8 @@ import (
 const (
 	// Home is the site of the part under test.
 	Home = "a"
+	// Sibling names, in place of a site, the service that [Sites.AddSibling] starts.
+	Sibling = "a2"
 	// Timeout is the cluster's.
 	Timeout = 2 * time.Second
 	// RoundTrip is that between any two sites, until the test changes it.
@@ -44,6 +46,8 @@ type Sites struct {
 	Net *simnet.Net
 	// Peers is the link of the part under test.
 	Peers *peers.Peers
+
+	config cluster.Config
 
 	mu      sync.Mutex
 	scripts map[string]Script
@@ -64,8 +68,9 @@ func Run(t *testing.T, test func(*Sites)) {
 		for _, site := range Members().Sites() {
 			config.Sites = append(config.Sites, cluster.Site{Name: site, Addresses: []string{Service(site).Addr}})
 		}
+		s.config = config
 		for _, site := range Members().Sites() {
-			if p := s.open(config, site); site == Home {
+			if p := s.open(site, Service(site)); site == Home {
 				s.Peers = p
 			}
 		}
@@ -73,9 +78,17 @@ func Run(t *testing.T, test func(*Sites)) {
 	})
 }
 
-func (s *Sites) open(config cluster.Config, site string) *peers.Peers {
+// AddSibling gives [Home] a second service.
+func (s *Sites) AddSibling() {
+	sibling := peers.Service{Site: Home, Addr: Service(Sibling).Addr}
+	s.config.Sites[0].Addresses = []string{Service(Home).Addr, sibling.Addr}
+	s.open(Sibling, sibling)
+	s.Peers.Reload(s.config)
+}
+
+func (s *Sites) open(site string, self peers.Service) *peers.Peers {
 	p, err := peers.Open(peers.WithNetwork(s.T.Context(), s.Net.Host(site)), peers.Options{
-		Cluster: config, Self: Service(site), Listen: Service(site).Addr,
+		Cluster: s.config, Self: self, Listen: self.Addr,
 		Local: func(_ context.Context, req *wire.Request) *wire.Reply { return s.answer(site, req) },
 		Handler: func(_ context.Context, _ string, request []byte) []byte {
 			req := new(wire.Request)

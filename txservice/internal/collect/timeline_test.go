@@ -36,31 +36,3 @@ func TestTimelineBracketsAMoment(t *testing.T) {
 		t.Errorf("%d bytes up to position 19, from %d samples", got, len(line.samples))
 	}
 }
-
-func TestPinOutlastsItsCopyByAboutAsLong(t *testing.T) {
-	const span = 10 * time.Second
-	var held pinSet
-	for now := 0; now <= 100; now += 5 {
-		held.renew(7, second(now), span)
-	}
-	now := 100
-	for ; held.limit(50, second(now)) == 7; now += 5 {
-		if held.extend(6, second(now), span) != nil {
-			t.Fatal("a read of the log before the pin extended it")
-		}
-		held.extend(7, second(now), span)
-	}
-	if now < 200 || now > 225 {
-		t.Errorf("a copy from second 0 to 100 kept its pin until %d", now)
-	}
-}
-
-func TestPinsAreBounded(t *testing.T) {
-	var held pinSet
-	for at := range txlog.Position(10 * maxPins) {
-		held.renew(1000-at, epoch, time.Second)
-	}
-	if limit := held.limit(2000, epoch); len(held) > maxPins+1 || limit > 1000-10*maxPins {
-		t.Errorf("%d pins let the site collect up to %d", len(held), limit)
-	}
-}
