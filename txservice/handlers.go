@@ -7,6 +7,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/group"
+	"github.com/paxoscp/paxoscp/txservice/internal/system"
 )
 
 // handler fills in the reply to a request that has been admitted.
@@ -37,6 +38,7 @@ var handlers = [wire.Kinds]handler{
 	wire.KindGroups:            (*Service).listGroups,
 	wire.KindChangeSites:       (*Service).changeSites,
 	wire.KindMigrate:           (*Service).migrate,
+	wire.KindUpgrade:           (*Service).upgrade,
 	wire.KindUnknown:           (*Service).refuse,
 }
 
@@ -54,6 +56,7 @@ func inGroup(serve func(*group.Group, context.Context, group.Call) error) handle
 
 func (s *Service) hello(_ context.Context, c group.Call) error {
 	s.responder.Hello(c.Request.Hello, c.Reply)
+	s.level.Screen(c.From, c.Request.Hello, c.Reply)
 	return nil
 }
 
@@ -67,13 +70,13 @@ func (s *Service) refuse(context.Context, group.Call) error {
 }
 
 func (s *Service) listGroups(ctx context.Context, c group.Call) error {
-	req, system := c.Request.Groups, s.opener.System()
+	req, rows := c.Request.Groups, s.opener.System()
 	if req.Confirm {
-		if err := system.Confirm(ctx); err != nil {
+		if err := rows.Confirm(ctx); err != nil {
 			return err
 		}
 	}
-	names, err := system.GroupNames(ctx, req.From)
+	names, err := rows.GroupNames(ctx, req.From)
 	if err != nil {
 		return err
 	}
@@ -95,7 +98,9 @@ func (s *Service) changeSites(ctx context.Context, c group.Call) error {
 	if req.Alone {
 		s.tryAlone(ctx)
 	}
-	sites, err := s.opener.System().ChangeSites(ctx, req.To)
+	sites, err := s.opener.System().ChangeSites(ctx, req.To, func(tx *system.Tx, now txlog.Membership) error {
+		return s.level.Admit(ctx, tx, now, req.To.Members)
+	})
 	c.Reply.Sites = &sites
 	return err
 }
@@ -121,8 +126,14 @@ func (s *Service) migrate(ctx context.Context, c group.Call) error {
 	return g.Migrate(ctx, sites.Members, req.Alone)
 }
 
+// upgrade outlasts the request's deadline, since a raise that is cut off leaves the
+// stores marked until it is withdrawn.
+func (s *Service) upgrade(_ context.Context, c group.Call) error {
+	return s.level.Raise(s.scope.Life(), c.Request.Upgrade.To)
+}
+
 // tryAlone lets the survivor of two sites use the system group.
 func (s *Service) tryAlone(ctx context.Context) {
-	system, _ := s.groups.Find(txlog.System)
-	system.TryAlone(ctx)
+	g, _ := s.groups.Find(txlog.System)
+	g.TryAlone(ctx)
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/gossip"
 	"github.com/paxoscp/paxoscp/txservice/internal/group"
 	"github.com/paxoscp/paxoscp/txservice/internal/health"
+	"github.com/paxoscp/paxoscp/txservice/internal/level"
 	"github.com/paxoscp/paxoscp/txservice/internal/site"
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
 	"github.com/paxoscp/paxoscp/txservice/store"
@@ -60,14 +61,16 @@ type Service struct {
 	cells    *cellcache.Cache
 
 	// assembled is closed once the parts below are set.
-	assembled chan struct{}
-	health    *health.Monitor
-	site      *site.Site
-	peers     *peers.Peers
-	opener    *group.Opener
-	groups    *catalog.Catalog[*group.Group]
-	greeter   *gossip.Greeter
-	responder *gossip.Responder
+	assembled   chan struct{}
+	health      *health.Monitor
+	site        *site.Site
+	peers       *peers.Peers
+	opener      *group.Opener
+	groups      *catalog.Catalog[*group.Group]
+	greeter     *gossip.Greeter
+	responder   *gossip.Responder
+	level       *level.Keeper
+	levelWorker *work.Worker
 
 	closer sync.Once
 }
@@ -83,7 +86,8 @@ func (s *Service) Ready() <-chan struct{} { return s.groups.BecomesReady() }
 
 // Done returns a channel that is closed when the service stops: by Close, or by
 // itself because its store is damaged. Close then returns a [store.ErrDamaged]
-// that says how to mend the site.
+// that says how to mend the site. It also stops, with another error, in a cluster
+// whose level this release does not support.
 func (s *Service) Done() <-chan struct{} { return s.scope.Life().Done() }
 
 // Reload takes up a changed cluster file's addresses, keys, history and

@@ -16,20 +16,22 @@ import (
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/catalog"
 	"github.com/paxoscp/paxoscp/txservice/internal/counters"
 	"github.com/paxoscp/paxoscp/txservice/internal/damage"
 	"github.com/paxoscp/paxoscp/txservice/internal/gossip"
 	"github.com/paxoscp/paxoscp/txservice/internal/group"
 	"github.com/paxoscp/paxoscp/txservice/internal/health"
+	"github.com/paxoscp/paxoscp/txservice/internal/level"
 	"github.com/paxoscp/paxoscp/txservice/internal/site"
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
 // Start binds the site's address and serves until [Service.Close]. It refuses a
-// store that is damaged, or belongs to another cluster or site. It does not wait
-// for the other sites; see [Service.Ready].
+// store that is damaged, belongs to another cluster or site, or has a level that this
+// release does not support. It does not wait for the other sites; see [Service.Ready].
 func Start(ctx context.Context, o Options) (*Service, error) {
 	o, err := o.complete()
 	if err != nil {
@@ -88,7 +90,12 @@ func (s *Service) assemble(ctx context.Context, o Options) (err error) {
 	var watched store.Store
 	s.health, watched = monitorStore(s.scope, o, alarm)
 
-	s.site, err = site.Open(ctx, site.Options{Scope: s.scope, Store: watched, Alarm: alarm, Self: self, Config: config})
+	// The site and the keeper call each other, so the keeper is completed below.
+	supports := wire.Support(ctx)
+	s.level = &level.Keeper{Supports: supports, Timeout: s.scope.Timeout(), Log: s.scope.Logger(), Warn: s.scope.Warn, Stop: s.scope.Stop}
+	s.site, err = site.Open(ctx, site.Options{
+		Scope: s.scope, Store: watched, Alarm: alarm, Self: self, Config: config, Supports: supports, Offer: s.level.Offer,
+	})
 	if err != nil {
 		return alarm.RaiseIfDamage(err)
 	}
@@ -107,11 +114,15 @@ func (s *Service) assemble(ctx context.Context, o Options) (err error) {
 		Site: s.site, Health: s.health, Contact: contact, Cells: s.cells, Config: config,
 	})
 	s.groups = catalog.New(s.scope, s.opener.Open)
-	s.greeter = &gossip.Greeter{Scope: s.scope, Peers: s.peers, Contact: contact, Site: s.site, Groups: s.groups}
+	s.greeter = &gossip.Greeter{Scope: s.scope, Peers: s.peers, Contact: contact, Site: s.site, Groups: s.groups, Supports: supports}
 	s.responder = &gossip.Responder{
 		Peers: s.peers, Contact: contact, Site: s.site, Sickness: s.health.Sickness, Config: config,
 		Process: rand.Uint64(), LastMove: s.opener.LastMove, Tips: s.groups.Tips,
 	}
+	s.level.Store = s.site
+	s.level.Peers = s.peers
+	s.level.System = systemGroup{s.opener, s.groups}
+	s.levelWorker = work.NewWorker(s.scope, s.tendLevel)
 	return nil
 }
 
@@ -136,6 +147,7 @@ func (s *Service) keepTicking() {
 		s.site.Tick()
 		s.greeter.Tick()
 		s.groups.Tick()
+		s.levelWorker.Kick()
 		_ = peers.Sleep(s.scope.Life(), s.scope.Timeout()/4) // the loop ends with the context
 	}
 }

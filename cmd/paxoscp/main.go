@@ -35,6 +35,7 @@ func commands() []*cli.Command {
 		logCommand(),
 		verifyCommand(),
 		siteCommand(),
+		upgradeCommand(),
 		gcCommand(),
 		keyCommand(),
 		ycsbCommand(),

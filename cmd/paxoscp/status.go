@@ -27,7 +27,7 @@ const statusGroups = 20
 func statusCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "status",
-		Usage: "show the sites, their round trips and lag, and the groups",
+		Usage: "show the sites, their round trips and lag, the level and the groups",
 		Description: `Asks every service, and works with any number of them down. Lag is the log positions,
 over all groups, that a service has yet to apply. Exits 1 unless a majority of sites votes.
 
@@ -84,6 +84,11 @@ type statusDocument struct {
 	Epoch    txlog.Epoch     `json:"epoch"`
 	Sites    []statusService `json:"sites"`
 	Groups   []statusGroup   `json:"groups"`
+	// Level is left out until the cluster has formed. UpgradeTo is the level that an
+	// upgrade can reach now, and Upgrading that of one under way.
+	Level     wire.Level `json:"level,omitempty"`
+	UpgradeTo wire.Level `json:"upgrade_to,omitempty"`
+	Upgrading wire.Level `json:"upgrading,omitempty"`
 
 	all bool
 }
@@ -100,6 +105,8 @@ type statusService struct {
 	Peers []statusPeer `json:"peers,omitempty"`
 	WAN   string       `json:"wan,omitempty"`
 	Keys  []string     `json:"keys,omitempty"`
+	// Supports is the service's newest level.
+	Supports wire.Level `json:"supports,omitempty"`
 }
 
 type statusPeer struct {
@@ -119,11 +126,17 @@ type statusGroup struct {
 func newStatusDocument(s *admin.Status, all bool) statusDocument {
 	ms := func(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 	d := statusDocument{Majority: s.Majority(), Voting: s.Voting(), Members: s.Members.Sites(), Epoch: s.Members.Epoch, Groups: []statusGroup{}, all: all}
+	if s.Members.Epoch != 0 {
+		d.Level, d.Upgrading = s.Level.Reached(), s.Level.Next
+	}
+	if s.CanUpgrade() {
+		d.UpgradeTo = s.NextLevel()
+	}
 	for _, service := range s.Services {
 		info := cmp.Or(service.Info, &wire.Site{})
 		line := statusService{
 			Site: service.Site, Address: service.Addr, Up: service.Info != nil, Votes: service.Votes, Problem: service.Problem,
-			RTT: ms(service.RTT), Lag: service.Lag, WAN: info.WAN, Keys: info.Keys,
+			RTT: ms(service.RTT), Lag: service.Lag, WAN: info.WAN, Keys: info.Keys, Supports: service.Supports(),
 		}
 		for _, peer := range info.Peers {
 			line.Peers = append(line.Peers, statusPeer{peer.Site, ms(peer.RTT), peer.Lost})
@@ -200,6 +213,26 @@ func (d statusDocument) notes() (notes []string) {
 		if len(keys) > 1 {
 			notes = append(notes, fmt.Sprintf("keys differ; fingerprints at %s: %s", strings.Join(keys[key], ", "), key))
 		}
+	}
+	return append(notes, d.levelNotes()...)
+}
+
+func (d statusDocument) levelNotes() []string {
+	if d.Level == 0 {
+		return nil
+	}
+	var support []string
+	for _, s := range d.Sites {
+		if s.Up {
+			support = append(support, fmt.Sprint(s.Site, " ", s.Supports))
+		}
+	}
+	notes := []string{fmt.Sprintf("level %d; the services support: %s", d.Level, strings.Join(support, ", "))}
+	switch {
+	case d.Upgrading != 0:
+		notes = append(notes, fmt.Sprintf("an upgrade to level %d is under way", d.Upgrading))
+	case d.UpgradeTo != 0:
+		notes = append(notes, fmt.Sprintf(`every service supports level %d: run "paxoscp upgrade" once no site needs to go back`, d.UpgradeTo))
 	}
 	return notes
 }

@@ -34,6 +34,7 @@ const (
 	KindCollect
 	KindChangeSites
 	KindMigrate
+	KindUpgrade
 	// Kinds is the number of kinds.
 	Kinds
 )
@@ -111,6 +112,7 @@ var needs = [Kinds]Needs{
 	KindCollect:           {AdminLane, Long, OnceFormed, withChain},
 	KindChangeSites:       {AdminLane, Long, OnceFormed, withSites},
 	KindMigrate:           {AdminLane, Long, OnceFormed, 0},
+	KindUpgrade:           {AdminLane, Long, OnceFormed, 0},
 }
 
 // Needs returns the kind's row of the table.
@@ -161,6 +163,8 @@ func (r *Request) Kind() Kind {
 		return KindChangeSites
 	case r.Migrate != nil:
 		return KindMigrate
+	case r.Upgrade != nil:
+		return KindUpgrade
 	}
 	return KindUnknown
 }

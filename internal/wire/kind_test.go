@@ -38,6 +38,7 @@ var released = map[Kind]struct {
 	KindCollect:           {Request{Collect: &Collect{}}, 10, Long},
 	KindChangeSites:       {Request{ChangeSites: &ChangeSites{}}, 10, Long},
 	KindMigrate:           {Request{Migrate: &Migrate{}}, 10, Long},
+	KindUpgrade:           {Request{Upgrade: &Upgrade{}}, 10, Long},
 }
 
 func TestReleasedRequestsKeepTheirLanesAndDeadlines(t *testing.T) {

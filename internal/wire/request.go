@@ -31,6 +31,7 @@ type Request struct {
 	Migrate     *Migrate
 	// Aborted tells a service's counters of an abort that the client decided.
 	Aborted bool
+	Upgrade *Upgrade
 }
 
 // NewProbe returns a request that a service passes only if it serves clients,
@@ -60,4 +61,5 @@ func (r *Request) Fields(c *codec.Coder) {
 	codec.Optional(c, 16, &r.ChangeSites)
 	codec.Optional(c, 17, &r.Migrate)
 	codec.Bool(c, 18, &r.Aborted)
+	codec.Optional(c, 19, &r.Upgrade)
 }

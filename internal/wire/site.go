@@ -16,12 +16,16 @@ type Hello struct {
 	// Members are the cluster's sites as the sender knows them. A site that was
 	// away may know none of the present ones.
 	Members txlog.Membership
+	// Supports is the newest level of a service that asks with Since. One that is
+	// too old for the cluster is told next to nothing.
+	Supports Level
 }
 
 // Fields implements [codec.Message].
 func (h *Hello) Fields(c *codec.Coder) {
 	codec.Optional(c, 1, &h.Since)
 	codec.Struct(c, 2, &h.Members)
+	codec.Uint(c, 3, &h.Supports)
 }
 
 // Cursor is a place in the order in which one process saw its groups move.
@@ -59,6 +63,10 @@ type Site struct {
 	// Keys holds a fingerprint of each key that the service accepts. It seals
 	// with the first.
 	Keys []string
+	// Supports is the service's newest level.
+	Supports Level
+	// Level is the record that the site's store holds.
+	Level LevelRecord
 }
 
 // Fields implements [codec.Message].
@@ -74,6 +82,8 @@ func (s *Site) Fields(c *codec.Coder) {
 	codec.List(c, 9, &s.Peers)
 	codec.Bytes(c, 10, &s.WAN)
 	codec.Strings(c, 11, &s.Keys)
+	codec.Uint(c, 12, &s.Supports)
+	codec.Struct(c, 13, &s.Level)
 }
 
 // Age is a count that a store raises as it votes. A store that is younger than

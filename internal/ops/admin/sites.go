@@ -124,7 +124,7 @@ func (c *siteChanger) step(ctx context.Context) (done bool, err error) {
 	}
 	if c.goal.verb != removing {
 		if !view.joined(c.goal.site) {
-			return false, c.awaitNewcomer(ctx, next)
+			return false, c.awaitNewcomer(ctx, view, next)
 		}
 		if !c.caughtUp {
 			c.caughtUp = true

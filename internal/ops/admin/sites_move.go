@@ -80,9 +80,12 @@ func (r *siteFailover) groups(ctx context.Context, confirm bool) ([]wire.GroupTi
 }
 
 // awaitNewcomer returns once the goal's site runs and has heard from a cluster.
-func (c *siteChanger) awaitNewcomer(ctx context.Context, next txlog.Membership) error {
+func (c *siteChanger) awaitNewcomer(ctx context.Context, view *siteView, next txlog.Membership) error {
 	for name := c.goal.site; ; {
 		hello := greetSite(ctx, c.peers, name)
+		if err := view.checkLevel(name, hello); err != nil {
+			return err
+		}
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()

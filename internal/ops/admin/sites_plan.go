@@ -230,10 +230,14 @@ func (v *siteView) needMajority(m txlog.Membership, what string) error {
 	return refusef("%s needs %d of the sites %s, but %s", what, m.Majority(), strings.Join(m.Sites(), ", "), strings.Join(causes, " and "))
 }
 
-// checkNewcomer refuses to admit a site that belongs to another cluster.
+// checkNewcomer refuses to admit a site that belongs to another cluster, or is too
+// old for this one.
 func (v *siteView) checkNewcomer(goal siteGoal) error {
-	if hello := v.hellos[goal.site]; goal.verb != removing && hello != nil && hello.Formed && !v.joined(goal.site) {
+	if goal.verb == removing {
+		return nil
+	}
+	if hello := v.hellos[goal.site]; hello != nil && hello.Formed && !v.joined(goal.site) {
 		return refusef("site %s formed a cluster of its own: stop it, empty its store and start it with a cluster file that lists every site", goal.site)
 	}
-	return nil
+	return v.checkLevel(goal.site, v.hellos[goal.site])
 }

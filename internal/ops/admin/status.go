@@ -20,6 +20,8 @@ type Status struct {
 	// Members are the newest sites that any service knows. Their epoch is 0
 	// until the cluster has formed.
 	Members txlog.Membership
+	// Level is the latest record of the cluster's level that any member holds.
+	Level wire.LevelRecord
 	// Services holds those of the members and of the cluster file, by site.
 	Services []ServiceStatus
 	// Groups are in order of name, the system group first.
@@ -113,6 +115,7 @@ func (a *Admin) survey(ctx context.Context) *Status {
 			s.Services = append(s.Services, ServiceStatus{Service: peers.Service{Site: site}, Problem: "it has no address: add it to the cluster file"})
 		}
 	}
+	s.readLevel()
 	for i := range s.Services {
 		service := &s.Services[i]
 		if service.Problem == "" && !s.Members.Has(service.Info.Voter) {

@@ -30,7 +30,7 @@ func TestEveryPathAnswersWhileTheStoreHangs(t *testing.T) {
 	}
 	w.await("healthz", 200)
 	w.await("metrics", 200, `^paxoscp_commits_total{site="a"} 1$`)
-	w.await("", 200, "2 of 3 sites vote")
+	w.await("", 200, "2 of 3 sites vote", ", at level 2,", `wide">level 2<`)
 	thaw()
 	w.await("readyz", 200)
 }

@@ -31,6 +31,8 @@ var (
 	sitesDesc     = describe("sites", "Sites that are members of the cluster.")
 	votersDesc    = describe("sites_voting", "Members that answer and vote.")
 	epochDesc     = describe("epoch", "Number of the cluster's membership; it rises with each change of sites.")
+	levelDesc     = describe("level", "The cluster's level, which paxoscp upgrade raises.")
+	supportsDesc  = describe("level_supported", "The newest level that this service supports.", "site")
 )
 
 func counters(s txservice.Stats) []counter {
@@ -84,6 +86,7 @@ func (c serviceCollector) Collect(out chan<- prometheus.Metric) {
 		gauge(sitesDesc, float64(len(found.Members.Members)))
 		gauge(votersDesc, float64(found.Voting()))
 		gauge(epochDesc, float64(found.Members.Epoch))
+		gauge(levelDesc, float64(found.Level.Reached()))
 	}
 	for _, service := range c.running() {
 		site := service.Site()
@@ -92,6 +95,7 @@ func (c serviceCollector) Collect(out chan<- prometheus.Metric) {
 		}
 		if reply, err := ask(context.Background(), service, &wire.Request{Hello: &wire.Hello{}}); err == nil {
 			gauge(votingDesc, oneIf(reply.Site.Problem == ""), site)
+			gauge(supportsDesc, float64(reply.Site.Supports), site)
 			for _, peer := range reply.Site.Peers {
 				gauge(peerUpDesc, oneIf(reaches(peer)), site, peer.Site)
 				if reaches(peer) {

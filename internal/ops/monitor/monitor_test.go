@@ -123,6 +123,7 @@ func TestMetrics(t *testing.T) {
 	text := w.await("metrics", 200,
 		`^paxoscp_commits_total{site="a"} 2$`, `^paxoscp_aborts_total{site="a"} 1$`, `^paxoscp_groups 2$`,
 		`^paxoscp_groups_led{site="a"} 2$`, `^paxoscp_voting{site="a"} 1$`, `^paxoscp_sites_voting 3$`, `^paxoscp_epoch 1$`,
+		`^paxoscp_level 2$`, `^paxoscp_level_supported{site="a"} 2$`,
 		`^paxoscp_lag_positions{site="a"} 0$`, `^paxoscp_peer_up{peer="b",site="a"} 1$`, `^paxoscp_round_trip_seconds{peer="b"`, `^go_memstats_sys_bytes `)
 	rtt, _ := strconv.ParseFloat(regexp.MustCompile(`round_trip_seconds{peer="b",site="a"} (.*)`).FindStringSubmatch(text)[1], 64)
 	if rtt < 0.02 {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/printable"
+	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
 const (
@@ -53,7 +54,7 @@ func hashSource(text string) string {
 
 // page is what the template shows.
 type page struct {
-	Cluster, Local, Summary, WAN string
+	Cluster, Local, Summary, WAN, Level string
 	// Health is good, warn or bad.
 	Health          string
 	Commits, Aborts string
@@ -65,6 +66,7 @@ type page struct {
 type siteRow struct {
 	Name, Address, Problem, Lag string
 	Led                         int
+	Supports                    wire.Level
 	Peers                       []peerCell
 }
 
@@ -103,6 +105,7 @@ func (m *Monitor) servePage(w http.ResponseWriter, r *http.Request) {
 		Groups: listGroups(found.userGroups(), r.FormValue("group"), number),
 	}
 	p.Health, p.Summary = found.summary()
+	p.Level = found.level()
 	var local []string
 	for _, service := range m.running() {
 		local = append(local, service.Site())
@@ -145,6 +148,16 @@ func (f *finding) summary() (health, text string) {
 	return "good", text
 }
 
+func (f *finding) level() string {
+	switch {
+	case f.Members.Epoch == 0:
+		return ""
+	case f.CanUpgrade():
+		return fmt.Sprintf("level %d (paxoscp upgrade can raise it to %d)", f.Level.Reached(), f.NextLevel())
+	}
+	return fmt.Sprintf("level %d", f.Level.Reached())
+}
+
 func (f *finding) siteRows() []siteRow {
 	_, led := f.led()
 	rows := make([]siteRow, len(f.Services))
@@ -153,6 +166,7 @@ func (f *finding) siteRows() []siteRow {
 		if service.Info == nil {
 			continue
 		}
+		rows[i].Supports = service.Supports()
 		rows[i].Lag = strconv.FormatUint(service.Lag, 10)
 		for _, peer := range service.Info.Peers {
 			rows[i].Peers = append(rows[i].Peers, peerCell{peer.Site, fmt.Sprintf("%.1f ms", peer.RTT.Seconds()*1000), !reaches(peer)})

@@ -80,6 +80,8 @@ var samples1 = []sample{
 	{"request/probe", wire.NewProbe()},
 	{"request/accept-adopted", &wire.Request{Group: "bank", Accept: &wire.Accept{Epoch: 2, Lead: lead, Position: 42, Value: value, Adopted: true}}},
 	{"request/hello-members", &wire.Request{Hello: &wire.Hello{Since: &cursor, Members: second}}},
+	{"request/hello-supports", &wire.Request{Hello: &wire.Hello{Since: &cursor, Supports: 2}}},
+	{"request/upgrade", &wire.Request{Upgrade: &wire.Upgrade{To: 2}}},
 
 	{"reply/unavailable", failure(wire.Unavailable)},
 	{"reply/overloaded", failure(wire.Overloaded)},
@@ -109,6 +111,7 @@ var samples1 = []sample{
 		Cursor: cursor, More: true, Peers: []wire.Peer{{Site: "b", RTT: 90 * time.Millisecond, Lost: true}},
 		WAN: "a-b 90ms", Keys: []string{"k1", "k2"},
 	}}},
+	{"reply/site-level", &wire.Reply{Site: &wire.Site{Voter: voter, Supports: 3, Level: wire.LevelRecord{Level: 2, Next: 3, Serial: 5}}}},
 	{"reply/groups", &wire.Reply{Groups: []wire.GroupTip{{}, {Group: "bank", Decided: 41, Applied: 40, Horizon: 7, Leader: "a"}}}},
 	{"reply/sites", &wire.Reply{Sites: &wire.Sites{Members: second}}},
 	{"reply/collected", &wire.Reply{Chain: &chain, Collected: 300}},

@@ -60,7 +60,7 @@ var rules = slices.Concat([]rule{
 		"txservice wires its parts together, and no part may reach the whole service"},
 }, layers("txservice/internal", "a part of the service knows only those in the layers beneath it",
 	// The lowest layer comes first.
-	[]string{"counters", "replica", "system", "work"},
+	[]string{"counters", "level", "replica", "system", "work"},
 	[]string{"catalog", "confirm", "damage", "driver", "gossip", "health"},
 	[]string{"acceptor", "data", "site"},
 	[]string{"collect", "commit"},

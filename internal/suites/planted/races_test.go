@@ -30,9 +30,9 @@ var raceBugs = []bug{{
 	caughtBy: scenario("TestGroupCreatedAtAStaleSite"),
 	edits: []edit{{
 		"txservice/internal/system/groups.go",
-		`err = tx.Put(ctx, row, &sites.Members)`,
-		`tx.tx.Reads.Cells = []txlog.Cell{{Key: row}}
-		err = tx.Put(ctx, row, &sites.Members)`,
+		`return t.Put(ctx, row, &sites.Members)`,
+		`t.tx.Reads.Cells = []txlog.Cell{{Key: row}}
+		return t.Put(ctx, row, &sites.Members)`,
 	}},
 }, {
 	name:     "migration does not wait for a majority to hold the log",

@@ -32,6 +32,8 @@ type Greeter struct {
 	Contact *Contact
 	Site    Listener
 	Groups  Follower
+	// Supports is the service's newest level.
+	Supports wire.Level
 
 	// greeting holds the services that a goroutine is greeting.
 	greeting sync.Map
@@ -79,7 +81,7 @@ func (g *Greeter) keepGreeting(to peers.Service) {
 
 // greet sends one greeting, and reports whether the service has more to tell.
 func (g *Greeter) greet(c *conversation) (more bool) {
-	hello := &wire.Hello{Since: new(c.cursor), Members: g.Contact.site.Members()}
+	hello := &wire.Hello{Since: new(c.cursor), Members: g.Contact.site.Members(), Supports: g.Supports}
 	reply, err := g.Peers.Call(g.Scope.Life(), c.with, &wire.Request{Hello: hello})
 	if err != nil {
 		return false

@@ -99,7 +99,10 @@ func (o *Opener) openSystem() (*Group, error) {
 	roster := o.shared.Site.Roster()
 	g, err := open(o.shared, txlog.System, func() (txlog.Membership, error) { return roster, nil })
 	if err == nil {
-		o.system = &system.Rows{Committer: g.committer, Read: g.checkedRead, Confirm: g.confirmer.Confirm, Roster: roster}
+		o.system = &system.Rows{
+			Committer: g.committer, Read: g.checkedRead, Confirm: g.confirmer.Confirm,
+			Roster: roster, Level: o.shared.Site.LevelRecord().Reached(),
+		}
 	}
 	return g, err
 }

@@ -1,26 +1,37 @@
 package site
 
 import (
+	"iter"
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/level"
 )
 
 // reports holds what each other site last said of itself.
 type reports map[string]*wire.Site
 
+// of yields the reports of those members that have made one.
+func (r reports) of(m txlog.Membership) iter.Seq[*wire.Site] {
+	members := maps.Clone(r)
+	maps.DeleteFunc(members, func(_ string, peer *wire.Site) bool { return !m.Has(peer.Voter) })
+	return maps.Values(members)
+}
+
 // form takes one step towards a first membership of the sites in the cluster file,
 // and reports whether it changed the identity. A store endorses one roster only,
 // and the cluster exists once all on that roster have endorsed it, so no site can
-// take part in two.
-func form(id *Identity, listed []cluster.Site, heard reports) bool {
+// take part in two. With the roster it stores its offer of a first level.
+func form(id *Identity, listed []cluster.Site, heard reports, offer wire.LevelRecord) bool {
 	for _, peer := range heard {
 		if peer.Formed {
 			id.Roster = peer.Roster
 			id.Formed = true
+			id.mark(peer.Level)
 			return true
 		}
 	}
@@ -29,8 +40,10 @@ func form(id *Identity, listed []cluster.Site, heard reports) bool {
 	}
 	if id.Roster.Epoch != 0 {
 		id.Formed = true
+		id.mark(level.Agree(id.Level, heard.of(id.Roster)))
 		return true
 	}
+	id.mark(offer)
 	id.Roster = txlog.Membership{Epoch: 1, Members: []txlog.Member{{Voter: id.Voter}}}
 	for _, site := range listed {
 		if site.Name != id.Voter.Site {

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
-	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/damage"
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
 	"github.com/paxoscp/paxoscp/txservice/store"
@@ -18,29 +18,31 @@ const identityKey store.RecordKey = "site"
 
 // identityRecord keeps a service's view of the identity in step with the store.
 type identityRecord struct {
-	store   store.Store
-	alarm   *damage.Alarm
+	store    store.Store
+	alarm    *damage.Alarm
+	supports wire.Level
+	// stop ends a service that is too old for its store.
+	stop    func(error)
 	current atomic.Pointer[Identity]
 	// turn is held for each load and swap of an update.
 	turn work.Semaphore
 }
 
 // openIdentity reads a site's identity, or gives an empty store one.
-func openIdentity(ctx context.Context, s store.Store, alarm *damage.Alarm, clusterID, site string) (*identityRecord, error) {
-	r := &identityRecord{store: s, alarm: alarm, turn: make(work.Semaphore, 1)}
+func openIdentity(ctx context.Context, o Options) (*identityRecord, error) {
+	clusterID, site := o.Config().ID, o.Self.Site
+	r := &identityRecord{store: o.Store, alarm: o.Alarm, supports: o.Supports, stop: o.Scope.Stop, turn: make(work.Semaphore, 1)}
 	for {
 		id, err := r.load(ctx, 0)
 		switch {
 		case err != nil:
 			return nil, err
 		case id.revision == 0:
-			id = &Identity{Format: format, Cluster: clusterID, Voter: txlog.Voter{Site: site, Incarnation: newIncarnation()}}
+			id = &Identity{Format: wire.FirstLevel, Cluster: clusterID, Voter: txlog.Voter{Site: site, Incarnation: newIncarnation()}}
 			if err := r.create(ctx, id); err != nil {
 				return nil, err
 			}
 			continue
-		case id.Format != format:
-			return nil, fmt.Errorf("the store has format %d and this release reads format %d: use a newer paxoscp", id.Format, format)
 		case id.Cluster != clusterID:
 			return nil, fmt.Errorf("%w: the store belongs to cluster %q, not %q: use that cluster's file, or another store",
 				cluster.ErrInvalid, id.Cluster, clusterID)
@@ -55,15 +57,22 @@ func openIdentity(ctx context.Context, s store.Store, alarm *damage.Alarm, clust
 	}
 }
 
-// load reads an identity that is known to have reached a revision.
+// load reads an identity that is known to have reached a revision. It stops a
+// service that is too old for it: a newer one of the site may mark it at any time.
 func (r *identityRecord) load(ctx context.Context, known store.Revision) (*Identity, error) {
 	record, err := r.alarm.LoadSince(ctx, r.store, identityKey, known)
 	if err != nil {
 		return nil, fmt.Errorf("reading the store's identity: %w", err)
 	}
 	id := &Identity{revision: record.Revision}
+	err = id.decode(record.Head)
 	// A later format is named as such, even if the rest does not decode.
-	if err := codec.Unmarshal(record.Head, id); err != nil && id.Format <= format {
+	if id.Format > r.supports {
+		err := fmt.Errorf("the store has format %d and this release reads format %d: use a newer paxoscp", id.Format, r.supports)
+		r.stop(err)
+		return nil, err
+	}
+	if err != nil || id.revision > 0 && id.Format == 0 {
 		return nil, damage.Errorf("its identity cannot be decoded")
 	}
 	return id, nil
@@ -71,7 +80,7 @@ func (r *identityRecord) load(ctx context.Context, known store.Revision) (*Ident
 
 // swap stores an identity in place of the revision that it was read at.
 func (r *identityRecord) swap(ctx context.Context, id *Identity) (bool, error) {
-	return r.store.Swap(ctx, identityKey, id.revision, store.Change{Head: codec.Marshal(id)})
+	return r.store.Swap(ctx, identityKey, id.revision, store.Change{Head: id.encode()})
 }
 
 // create gives an empty store its identity, unless another service is first.

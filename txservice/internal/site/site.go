@@ -9,12 +9,15 @@
 //   - A store that peers remember as older than it is was restored from a copy, and
 //     takes a new incarnation. The site does not vote before they could say so.
 //   - A service stops if its store's incarnation changes under it.
+//   - The identity's format follows the cluster's level, and keeps older releases off
+//     the store. Package level says when it changes.
 //   - Of two sites, one may decide alone once the other answers as a new incarnation.
 package site
 
 import (
 	"context"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -27,6 +30,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/damage"
+	"github.com/paxoscp/paxoscp/txservice/internal/level"
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
@@ -39,6 +43,10 @@ type Options struct {
 	Self  peers.Service
 	// Config returns the cluster file as it is now.
 	Config func() *cluster.Config
+	// Supports is the service's newest level.
+	Supports wire.Level
+	// Offer is [level.Keeper.Offer].
+	Offer func(ctx context.Context, self txlog.Voter, others iter.Seq[*wire.Site]) wire.LevelRecord
 }
 
 // Site is one service's view of its site. It is safe for concurrent use.
@@ -61,13 +69,13 @@ type Site struct {
 }
 
 // Open reads the site's identity, or gives an empty store one. It refuses a store
-// that is damaged or is another's.
+// that is damaged, is another's or is of too high a level.
 func Open(ctx context.Context, o Options) (*Site, error) {
 	s := &Site{options: o, started: time.Now(), formed: work.NewFuture(), vetted: work.NewFuture(), heard: reports{}}
 	s.updater = work.NewWorker(o.Scope, s.update)
 	s.members.Store(&txlog.Membership{})
 	var err error
-	if s.identity, err = openIdentity(ctx, o.Store, o.Alarm, o.Config().ID, o.Self.Site); err != nil {
+	if s.identity, err = openIdentity(ctx, o); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -102,11 +110,25 @@ func (s *Site) Condemn(ctx context.Context, damage error) error {
 	return s.identity.condemn(ctx, damage)
 }
 
+// LevelRecord returns the store's copy of the cluster's record.
+func (s *Site) LevelRecord() wire.LevelRecord { return s.identity.current.Load().Level }
+
+// Mark durably replaces the store's copy by a later record, and ignores an earlier one.
+func (s *Site) Mark(ctx context.Context, record wire.LevelRecord) error {
+	return s.identity.update(ctx, func(id *Identity) bool {
+		later := record.After(id.Level)
+		if later {
+			id.mark(record)
+		}
+		return later
+	})
+}
+
 // Describe returns what the site tells others of itself.
 func (s *Site) Describe() *wire.Site {
 	id := s.identity.current.Load()
 	return &wire.Site{
-		Voter: id.Voter, Roster: id.Roster, Formed: id.Formed, Members: s.Members(),
+		Voter: id.Voter, Roster: id.Roster, Formed: id.Formed, Members: s.Members(), Supports: s.options.Supports, Level: id.Level,
 		Ages: append(slices.Clip(id.Seen), wire.Age{Voter: id.Voter, Count: id.Age}),
 	}
 }
@@ -145,10 +167,16 @@ func (s *Site) reports() reports {
 func (s *Site) update() {
 	scope, heard := s.options.Scope, s.reports()
 	before := s.identity.current.Load()
+	listed := s.options.Config().Sites
+	offer, err := s.prepareToForm(before, listed, heard)
+	if err != nil {
+		scope.Stop(err)
+		return
+	}
 	voted := s.voted.Swap(false)
 	change := func(id *Identity) bool {
 		if !id.Formed {
-			return form(id, s.options.Config().Sites, heard)
+			return form(id, listed, heard, offer)
 		}
 		return updateAges(id, heard, voted)
 	}
@@ -172,6 +200,25 @@ func (s *Site) update() {
 		s.vetted.Finish(nil)
 	}
 	s.logProblem()
+}
+
+// prepareToForm refuses to join a cluster of too high a level. If the site is about
+// to endorse a roster it returns its offer, which may take a timeout to find.
+func (s *Site) prepareToForm(id *Identity, listed []cluster.Site, heard reports) (offer wire.LevelRecord, err error) {
+	if id.Formed {
+		return offer, nil
+	}
+	joining := false
+	for _, peer := range heard {
+		if err := level.CheckCluster(peer.Level, s.options.Supports); err != nil {
+			return offer, err
+		}
+		joining = joining || peer.Formed
+	}
+	if !joining && id.Roster.Epoch == 0 && len(missing(id, listed, heard)) == 0 {
+		offer = s.options.Offer(s.options.Scope.Life(), id.Voter, maps.Values(heard))
+	}
+	return offer, nil
 }
 
 const starting = "starting"

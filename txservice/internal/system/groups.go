@@ -27,10 +27,7 @@ func (r *Rows) FirstMembers(ctx context.Context, name txlog.Group, create bool) 
 		case found || err != nil:
 			return first, err
 		case create:
-			var sites wire.Sites
-			if sites, err = tx.Sites(ctx); err == nil {
-				err = tx.Put(ctx, row, &sites.Members)
-			}
+			err = tx.enterGroup(ctx, row)
 		case confirmed:
 			return first, wire.Errorf(wire.Invalid, "there is no group %q", string(name))
 		default:
@@ -41,6 +38,17 @@ func (r *Rows) FirstMembers(ctx context.Context, name txlog.Group, create bool) 
 			return first, fmt.Errorf("looking up group %q: %w", string(name), err)
 		}
 	}
+}
+
+func (t *Tx) enterGroup(ctx context.Context, row string) error {
+	sites, err := t.Sites(ctx)
+	if err != nil {
+		return err
+	}
+	if err := t.addFirstLevel(ctx); err != nil {
+		return err
+	}
+	return t.Put(ctx, row, &sites.Members)
 }
 
 // GroupNames returns a page of the groups that the site knows, from a name on.

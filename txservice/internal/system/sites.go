@@ -3,6 +3,7 @@ package system
 import (
 	"context"
 
+	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
@@ -19,8 +20,9 @@ func (t *Tx) Sites(ctx context.Context) (wire.Sites, error) {
 }
 
 // ChangeSites replaces the record of the sites by next, if that is not nil and
-// follows it. It returns the record as it stands afterwards.
-func (r *Rows) ChangeSites(ctx context.Context, next *wire.Sites) (wire.Sites, error) {
+// follows it. admit may refuse that, and may read more in the same transaction. It
+// returns the record as it stands afterwards.
+func (r *Rows) ChangeSites(ctx context.Context, next *wire.Sites, admit func(tx *Tx, now txlog.Membership) error) (wire.Sites, error) {
 	if err := r.Confirm(ctx); err != nil {
 		return wire.Sites{}, err
 	}
@@ -29,6 +31,9 @@ func (r *Rows) ChangeSites(ctx context.Context, next *wire.Sites) (wire.Sites, e
 		sites, err := tx.Sites(ctx)
 		if err != nil || next == nil || !follows(sites, *next) {
 			return sites, err
+		}
+		if err := admit(tx, sites.Members); err != nil {
+			return wire.Sites{}, err
 		}
 		if err := tx.Put(ctx, sitesRow, next); err != nil {
 			return wire.Sites{}, err

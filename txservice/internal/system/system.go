@@ -2,8 +2,8 @@
 //
 // The system group is an ordinary group, whose first membership is the cluster's
 // roster. It has a row for each other group, which holds that one's first membership,
-// and one row for the sites. So the cluster's bookkeeping needs no protocol of its
-// own: it is transactions.
+// one row for the sites and one for the level. So the cluster's bookkeeping needs no
+// protocol of its own: it is transactions.
 //
 //   - A group's row never changes, and no row is ever deleted.
 //   - Entering a group reads the sites. So a change of sites either finds the group
@@ -34,9 +34,11 @@ type Rows struct {
 	Confirm func(context.Context) error
 	// Roster is the membership that the cluster began with.
 	Roster txlog.Membership
+	// Level is one that the cluster has reached: at least that which it began with.
+	Level wire.Level
 }
 
-// Tx is a transaction that reads some rows and writes one.
+// Tx is a transaction that reads some rows, and ends with a write.
 type Tx struct {
 	rows *Rows
 	tx   *txlog.Tx
@@ -57,9 +59,13 @@ func (t *Tx) Get(ctx context.Context, key string, m codec.Message) (bool, error)
 	return true, codec.Unmarshal(page.Cells[0].Value, m)
 }
 
-// Put commits the transaction with one row, and waits until the site has it. It
+// Put commits the transaction with a last row, and waits until the site has it. It
 // returns nil after an abort too: the caller looks again.
 func (t *Tx) Put(ctx context.Context, key string, m codec.Message) error {
-	t.tx.Writes = []txlog.Write{{Key: key, Value: codec.Marshal(m)}}
+	t.set(key, m)
 	return t.rows.Committer.CommitOwnByLeader(ctx, t.tx)
+}
+
+func (t *Tx) set(key string, m codec.Message) {
+	t.tx.Writes = append(t.tx.Writes, txlog.Write{Key: key, Value: codec.Marshal(m)})
 }

@@ -1,0 +1,36 @@
+package txservice
+
+import (
+	"context"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/txservice/internal/catalog"
+	"github.com/paxoscp/paxoscp/txservice/internal/group"
+	"github.com/paxoscp/paxoscp/txservice/internal/level"
+)
+
+// systemGroup is the [level.System], once the groups are ready.
+type systemGroup struct {
+	opener *group.Opener
+	groups *catalog.Catalog[*group.Group]
+}
+
+func (g systemGroup) Tip() txlog.Position {
+	system, _ := g.groups.Find(txlog.System)
+	tip, _ := system.Describe()
+	return tip.Decided
+}
+
+func (g systemGroup) Confirm(ctx context.Context) error { return g.opener.System().Confirm(ctx) }
+
+func (g systemGroup) Begin() level.Tx { return g.opener.System().Begin() }
+
+// tendLevel is the job of the level's worker.
+func (s *Service) tendLevel() {
+	if !s.groups.Ready() {
+		return
+	}
+	if err := s.level.Tend(s.scope.LongDeadline()); err != nil {
+		s.scope.Warn(s.scope.Logger().WithError(err), "following the cluster's level failed; trying again")
+	}
+}
