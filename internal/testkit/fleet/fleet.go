@@ -19,8 +19,8 @@ import (
 const (
 	// Timeout is the silence after which a peer counts as lost.
 	Timeout = time.Second
-	// RoundTrip, between any two sites, keeps commits in flight for long enough
-	// that faults hit some.
+	// RoundTrip is that between any two sites. It keeps commits in flight for long
+	// enough that faults hit some.
 	RoundTrip = 20 * time.Millisecond
 	// keptHistory is short, so that collection runs all the time and a site
 	// that is down for a few seconds needs a snapshot.
