@@ -40,7 +40,7 @@ func TestSimulationFindsMostBugs(t *testing.T) {
 			}
 			fmt.Printf("no bug: %d seeds pass\n", *seeds)
 		})
-		for _, b := range bugs {
+		for _, b := range clusterBugs {
 			t.Run(b.name, func(t *testing.T) {
 				t.Parallel()
 				tried.Add(1)

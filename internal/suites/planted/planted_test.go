@@ -22,7 +22,10 @@ func scenario(prefix string) test { return test{"internal/suites/scenario", pref
 // edit replaces the one occurrence of some text in the functions of a file.
 type edit struct{ file, old, new string }
 
-var bugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs)
+var (
+	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs)
+	bugs        = slices.Concat(clusterBugs, coreBugs)
+)
 
 func TestEachPlantedBugIsCaught(t *testing.T) {
 	var packages []string
