@@ -52,8 +52,8 @@ func newEconomy(p *props.Set, load bool, seed uint64) (*Workload, error) {
 	}
 	if !load {
 		return &Workload{Group: e.group, Count: p.Int("operationcount"), Batch: 1, Economy: e, NewThread: func() Thread {
-			seededSource, accounts := newSeededSource(seed), newAccounts()
-			return func(n int64, run func(Txn)) { run(e.transaction(seededSource.of(n), accounts)) }
+			source, accounts := newSeededSource(seed), newAccounts()
+			return func(n int64, run func(Txn)) { run(e.transaction(source.of(n), accounts)) }
 		}}, nil
 	}
 	batch := min(p.Int("batch.size"), count)

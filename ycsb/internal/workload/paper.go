@@ -37,16 +37,16 @@ func newPaper(p *props.Set, load bool, seed uint64) (*Workload, error) {
 		batch := min(p.Int("batch.size"), w.rows)
 		perGroup := batches(w.rows, batch)
 		return &Workload{Group: w.group(0), Count: w.groups * perGroup, Batch: batch, NewThread: func() Thread {
-			seededSource := newSeededSource(seed)
+			source := newSeededSource(seed)
 			return func(n int64, run func(Txn)) {
 				first := n / w.groups * batch
-				run(w.load(seededSource.of(n), n%w.groups, first, min(first+batch, w.rows)))
+				run(w.load(source.of(n), n%w.groups, first, min(first+batch, w.rows)))
 			}
 		}}, checkSize(p, sizeBlame(p, "paper.attributes"), batch*w.attributes, w.valueSize)
 	}
 	return &Workload{Group: w.group(0), Count: p.Int("operationcount"), Batch: 1, NewThread: func() Thread {
-		seededSource, cells := newSeededSource(seed), newCells()
-		return func(n int64, run func(Txn)) { run(w.transaction(seededSource.of(n), cells)) }
+		source, cells := newSeededSource(seed), newCells()
+		return func(n int64, run func(Txn)) { run(w.transaction(source.of(n), cells)) }
 	}}, checkSize(p, "paper.operations", w.operations, w.valueSize)
 }
 
