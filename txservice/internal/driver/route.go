@@ -16,9 +16,10 @@ import (
 
 // LostCampaign is the error of a commit that waited for a campaign in vain.
 // Another try, after a pause, may succeed.
-type LostCampaign struct{ error }
+type LostCampaign struct{ Cause error }
 
-func (e LostCampaign) Unwrap() error { return e.error }
+func (e LostCampaign) Error() string { return e.Cause.Error() }
+func (e LostCampaign) Unwrap() error { return e.Cause }
 
 // Submit takes a transaction one step towards the log, and waits for that step: in
 // this service's pipeline, for its campaign, or at another leader. Only the last
