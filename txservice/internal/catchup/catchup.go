@@ -132,8 +132,9 @@ func (c *Catcher) Behind() bool {
 	return wanted > status.Decided && time.Since(status.MovedAt) > c.shared.Scope.Timeout()/4
 }
 
-// Tick settles the site's votes, of which highest is the highest, if nobody has
-// finished them for a timeout. It also takes up a catch-up that failed.
+// Tick is given the highest position that the site has voted on, and settles the log
+// up to there once the tip has stood still below it for a timeout. It also takes up
+// a catch-up that failed.
 func (c *Catcher) Tick(highest txlog.Position) {
 	status := c.log.Status()
 	c.mu.Lock()
