@@ -195,7 +195,7 @@ const (
 // Answers reports whether the reply has the parts that req's sender relies on.
 func (r *Reply) Answers(req *Request) bool {
 	needed := req.Kind().Needs().reply
-	lacks := func(part parts, present bool) bool { return needed&part != 0 && !present }
-	return !(lacks(withChain, r.Chain != nil) || lacks(withAnswer, r.Answer != nil) ||
-		lacks(withStanding, r.Standing != nil) || lacks(withSite, r.Site != nil) || lacks(withSites, r.Sites != nil))
+	met := func(part parts, present bool) bool { return present || needed&part == 0 }
+	return met(withChain, r.Chain != nil) && met(withAnswer, r.Answer != nil) &&
+		met(withStanding, r.Standing != nil) && met(withSite, r.Site != nil) && met(withSites, r.Sites != nil)
 }
