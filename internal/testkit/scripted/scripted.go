@@ -19,6 +19,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/invariant"
+	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -169,4 +170,17 @@ func Members() txlog.Membership {
 // Refusal returns a reply that holds an error.
 func Refusal(code wire.Code) *wire.Reply {
 	return &wire.Reply{Error: &wire.Error{Code: code, Message: "refused by the script"}}
+}
+
+// Grant is the script of a member that has no votes to report, and gives every promise
+// and vote that it is asked for.
+func Grant(site string, req *wire.Request) *wire.Reply {
+	answer := &paxos.Answer{Result: paxos.Granted, Voter: Voter(site)}
+	switch {
+	case req.Prepare != nil:
+		answer.Ballot = req.Prepare.Lead.Ballot
+	case req.Accept != nil:
+		answer.Ballot = req.Accept.Lead.Ballot
+	}
+	return &wire.Reply{Answer: answer, Standing: &wire.Standing{Voter: Voter(site)}, Chain: &txlog.Chain{}}
 }

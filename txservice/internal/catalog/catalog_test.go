@@ -1,0 +1,190 @@
+package catalog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/work/worktest"
+)
+
+const (
+	timeout = 2 * time.Second
+	// openTime is how long every try at opening a group takes.
+	openTime = 100 * time.Millisecond
+)
+
+var errCannotOpen = errors.New("cannot open")
+
+// rig is a catalog, and a record of what it did to its groups.
+type rig struct {
+	*Catalog[*fakeGroup]
+	t *testing.T
+
+	mu     sync.Mutex
+	events []string
+}
+
+// withRig opens each group unless refuse, which may be nil, says otherwise.
+func withRig(t *testing.T, refuse func(name txlog.Group, create bool) bool, test func(*rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{t: t}
+		r.Catalog = New(worktest.Scope(t, timeout), func(name txlog.Group, create bool) (*fakeGroup, error) {
+			r.note("open %s", name)
+			time.Sleep(openTime)
+			if refuse != nil && refuse(name, create) {
+				return nil, errCannotOpen
+			}
+			return &fakeGroup{r, name}, nil
+		})
+		test(r)
+	})
+}
+
+func (r *rig) note(format string, args ...any) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.events = append(r.events, fmt.Sprintf(format, args...))
+}
+
+// expectEvents lets a try at opening end, and checks what happened since the last call.
+func (r *rig) expectEvents(want ...string) {
+	r.t.Helper()
+	time.Sleep(openTime + time.Millisecond)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !slices.Equal(r.events, want) {
+		r.t.Errorf("got %q, want %q", r.events, want)
+	}
+	r.events = nil
+}
+
+func (r *rig) expectGet(ctx context.Context, name txlog.Group, create bool, want error) {
+	r.t.Helper()
+	if g, err := r.Get(ctx, name, create); !errors.Is(err, want) || err == nil && g.name != name {
+		r.t.Errorf("getting %s gave %v, %v; want the error %v", name, g, err, want)
+	}
+}
+
+type fakeGroup struct {
+	rig  *rig
+	name txlog.Group
+}
+
+func (g *fakeGroup) StartCatchUp(p txlog.Position)     { g.rig.note("catch up %s to %d", g.name, p) }
+func (g *fakeGroup) Tick()                             { g.rig.note("tick %s", g.name) }
+func (g *fakeGroup) Describe() (wire.GroupTip, uint64) { return wire.GroupTip{Group: g.name}, 0 }
+
+func (g *fakeGroup) CountAsMoved() {
+	if _, listed := g.rig.Find(g.name); !listed {
+		g.rig.t.Errorf("a peer's cursor could pass the move of %s before the group is listed", g.name)
+	}
+	g.rig.note("move %s", g.name)
+}
+
+func TestGroupIsOpenedOnceHoweverManyAsk(t *testing.T) {
+	withRig(t, nil, func(r *rig) {
+		var askers sync.WaitGroup
+		r.Expect("g", 0)
+		for range 10 {
+			askers.Go(func() { r.expectGet(r.t.Context(), "g", false, nil) })
+		}
+		askers.Wait()
+		r.expectGet(r.t.Context(), "g", true, nil)
+		r.expectEvents("open g", "catch up g to 0", "move g")
+	})
+}
+
+func TestOpeningOutlastsARequestThatGivesUp(t *testing.T) {
+	withRig(t, nil, func(r *rig) {
+		hurry, cancel := context.WithTimeout(r.t.Context(), openTime/2)
+		defer cancel()
+		r.expectGet(hurry, "g", false, context.DeadlineExceeded)
+		r.expectGet(hurry, "g", false, context.DeadlineExceeded)
+		r.expectEvents("open g", "move g")
+	})
+}
+
+func TestWriterThatJoinedAFailedTryStillCreatesTheGroup(t *testing.T) {
+	withRig(t, func(_ txlog.Group, create bool) bool { return !create }, func(r *rig) {
+		go r.expectGet(r.t.Context(), "new", false, errCannotOpen)
+		synctest.Wait()
+		r.expectGet(r.t.Context(), "new", true, nil)
+		r.expectEvents("open new", "open new", "move new")
+	})
+}
+
+func TestExpectedGroupCatchesUpWithTheHighestPositionHeardOf(t *testing.T) {
+	withRig(t, nil, func(r *rig) {
+		r.Expect("g", 9)
+		r.Expect("g", 4)
+		r.expectEvents("open g", "catch up g to 9", "move g")
+		r.Expect("g", 12)
+		r.Tick()
+		r.expectEvents("catch up g to 12", "tick g")
+	})
+}
+
+func TestGroupThatFailedIsTriedAgainAfterAPause(t *testing.T) {
+	var mended atomic.Bool
+	withRig(t, func(txlog.Group, bool) bool { return !mended.Load() }, func(r *rig) {
+		r.Expect("g", 9)
+		r.expectEvents("open g")
+		r.Tick()
+		r.expectEvents()
+
+		mended.Store(true)
+		time.Sleep(timeout / 4)
+		r.Tick()
+		r.Tick()
+		r.expectEvents("open g", "catch up g to 9", "move g")
+	})
+}
+
+func TestGroupsThatHangHoldUpNoOther(t *testing.T) {
+	hang := func(name txlog.Group, _ bool) bool {
+		if name != "sound" {
+			time.Sleep(time.Hour)
+		}
+		return false
+	}
+	withRig(t, hang, func(r *rig) {
+		for i := range 20 { // more than open at once
+			r.Expect(txlog.Group(fmt.Sprint(i)), 0)
+		}
+		r.Expect("sound", 0)
+		time.Sleep(2 * timeout)
+		if _, open := r.Find("sound"); !open {
+			r.t.Error("the sound group is not open")
+		}
+	})
+}
+
+func TestSystemGroupMakesTheCatalogReadyAndIsListedFirst(t *testing.T) {
+	var mended atomic.Bool
+	withRig(t, func(txlog.Group, bool) bool { return !mended.Load() }, func(r *rig) {
+		if err := r.OpenSystem(); err == nil || r.Ready() {
+			r.t.Fatalf("a failed try gave %v, and ready is %t", err, r.Ready())
+		}
+		mended.Store(true)
+		if err := r.OpenSystem(); err != nil || !r.Ready() {
+			r.t.Fatalf("a good try gave %v, and ready is %t", err, r.Ready())
+		}
+		r.expectGet(r.t.Context(), "g", false, nil)
+		var listed []txlog.Group
+		for tip := range r.Tips {
+			listed = append(listed, tip.Group)
+		}
+		if !slices.Equal(listed, []txlog.Group{txlog.System, "g"}) {
+			r.t.Errorf("it lists %q", listed)
+		}
+	})
+}
