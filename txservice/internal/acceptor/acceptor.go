@@ -34,6 +34,7 @@ type Site interface {
 	Voter() txlog.Voter
 	// Verify checks that the store is still the one that the service started on.
 	Verify(context.Context) error
+	// NoteVote follows each swap, so that an older copy of the store can be told apart.
 	NoteVote()
 }
 

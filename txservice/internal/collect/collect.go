@@ -29,11 +29,17 @@ import (
 // passesPerHistory is how often per history window a group is collected.
 const passesPerHistory = 8
 
+// Store is the two ways of [store.Store] to delete.
+type Store interface {
+	Trim(ctx context.Context, group store.Group, through store.Position) error
+	Collect(ctx context.Context, group store.Group, keep store.Window, from string, maxRows int) (store.Sweep, error)
+}
+
 // Options is what all of a service's groups are collected with.
 type Options struct {
 	Scope    *work.Scope
 	Peers    *peers.Peers
-	Store    store.Store
+	Store    Store
 	Counters *counters.Counters
 	// Voter returns the site's present incarnation.
 	Voter func() txlog.Voter
@@ -198,9 +204,11 @@ func (c *Collector) Collect(ctx context.Context, req *wire.Collect, reply *wire.
 		c.mu.Lock()
 		run := c.startSweep(true)
 		c.mu.Unlock()
-		if err := run.done.Wait(ctx); ctx.Err() != nil {
+		err := run.done.Wait(ctx)
+		if ctx.Err() != nil {
 			return wire.Errorf(wire.Overloaded, "still collecting")
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		reply.Collected += run.removed

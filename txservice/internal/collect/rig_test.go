@@ -137,7 +137,7 @@ func (r *rig) restart() {
 func (r *rig) write(clock time.Time, keys ...string) {
 	for _, key := range keys {
 		at := r.Tip().Position + 1
-		if err := r.shared.Store.Write(r.Context(), "g", []store.Version{{Position: store.Position(at), Key: key}}); err != nil {
+		if err := r.disk.Open().Write(r.Context(), "g", []store.Version{{Position: store.Position(at), Key: key}}); err != nil {
 			r.Fatal(err)
 		}
 		entry := txlog.Entry{Time: clock.UnixMilli()}

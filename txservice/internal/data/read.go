@@ -22,7 +22,7 @@ const (
 	attrsPerGet = 16
 )
 
-// Progress is how far the group's log has got, and the ways to wait for more.
+// Progress is how far the group's log has got, and the way to wait for more.
 type Progress interface {
 	Status() driver.Status
 	AwaitApplied(context.Context, txlog.Position) error

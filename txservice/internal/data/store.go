@@ -58,7 +58,8 @@ func Open(ctx context.Context, shared *Shared, group txlog.Group) (*Stored, erro
 	return s, nil
 }
 
-// Bounds returns the newest bounds that this service has seen. They never change.
+// Bounds returns the newest bounds that this service has seen. The value is shared
+// and immutable: a change makes a new one.
 func (s *Stored) Bounds() *Bounds { return s.bounds.Load() }
 
 func (s *Stored) boundsKey() store.RecordKey { return store.RecordKey("bounds/" + s.group) }
