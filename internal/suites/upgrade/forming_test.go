@@ -13,7 +13,11 @@ import (
 func (s *script) expectFormedAt(want wire.Level) {
 	s.T.Helper()
 	for _, host := range s.Running() {
-		<-s.Service(host).Ready()
+		select {
+		case <-s.Service(host).Ready():
+		case <-time.After(settled):
+			s.T.Fatalf("%s is not ready", host)
+		}
 		if got := s.hello(host).Level; got.Reached() != want || got.Needs() != want {
 			s.T.Errorf("%s formed with %+v, want level %d", host, got, want)
 		}
