@@ -141,16 +141,18 @@ func (r *rollout) expectHeldBackBy(s *fleet.Service) {
 
 func (r *rollout) raise() {
 	r.Note("raising the level")
-	var result clitest.Result
-	// On a busy machine a service may miss its time, and the command then names it.
+	want := `{"level":2,"previous":1,"changed":true}`
 	r.Await("the upgrade", func() bool {
-		result = r.current.Run("upgrade", "--json")
-		if result.Status != 0 {
-			r.T.Log(result)
+		result := r.current.Run("upgrade", "--json")
+		if result.Status == 0 {
+			result.Want(0, want)
+			return true
 		}
-		return result.Status == 0
+		// On a busy machine a service may miss its time, even after it has raised the level.
+		r.T.Log(result)
+		want = `{"level":2,`
+		return false
 	})
-	result.Want(0, `{"level":2,"previous":1,"changed":true}`)
 	r.current.Run("upgrade").Want(0, "nothing to change: the cluster is at level 2")
 	r.AwaitRecovery(r.bank)
 	if status := statusOf(r.current); status.Level != 2 || status.UpgradeTo != 0 {
