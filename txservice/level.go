@@ -25,12 +25,12 @@ func (g systemGroup) Confirm(ctx context.Context) error { return g.opener.System
 
 func (g systemGroup) Begin() level.Tx { return g.opener.System().Begin() }
 
-// tendLevel is the job of the level's worker.
-func (s *Service) tendLevel() {
+// reconcileLevel is the job of the level's worker.
+func (s *Service) reconcileLevel() {
 	if !s.groups.Ready() {
 		return
 	}
-	if err := s.level.Tend(s.scope.LongDeadline()); err != nil {
+	if err := s.level.Reconcile(s.scope.LongDeadline()); err != nil {
 		s.scope.Warn(s.scope.Logger().WithError(err), "following the cluster's level failed; trying again")
 	}
 }

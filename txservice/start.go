@@ -122,7 +122,7 @@ func (s *Service) assemble(ctx context.Context, o Options) (err error) {
 	s.level.Store = s.site
 	s.level.Peers = s.peers
 	s.level.System = systemGroup{s.opener, s.groups}
-	s.levelWorker = work.NewWorker(s.scope, s.tendLevel)
+	s.levelWorker = work.NewWorker(s.scope, s.reconcileLevel)
 	return nil
 }
 

@@ -68,6 +68,7 @@ func TestALayerImportsOnlyDownwards(t *testing.T) {
 	for imports, want := range map[string]string{"low": "", "left/inner": "", "right": "layers", "top": "layers", "unlisted": "layers"} {
 		expectProblem(t, moduleOf(t, "p/left/a.go", `import "@p/`+imports+`"`).broken(rules...), want)
 	}
+	expectProblem(t, moduleOf(t, "p/unlisted/a.go", `import "@p/top"`).broken(rules...), "layers")
 }
 
 func TestMisplacedFilesAreFound(t *testing.T) {

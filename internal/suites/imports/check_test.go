@@ -76,7 +76,9 @@ func layers(parent, why string, lowestFirst ...[]string) []rule {
 		}
 		beneath = slices.Concat(beneath, layer)
 	}
-	return rules
+	// A folder that is not named must not escape the rules.
+	upper := under(parent, slices.Concat(lowestFirst[1:]...)...)
+	return append(rules, rule{tree(parent).except(upper), neverImports, upper, why})
 }
 
 // broken describes each breach of some rules.

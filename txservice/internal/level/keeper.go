@@ -62,7 +62,7 @@ type Keeper struct {
 	// Stop ends a service that is too old for the cluster.
 	Stop func(error)
 
-	// Only Tend uses the rest: the record, the position that it was read at, and
+	// Only Reconcile uses the rest: the record, the position that it was read at, and
 	// when it was first seen.
 	record wire.LevelRecord
 	readAt txlog.Position
@@ -86,10 +86,10 @@ func (k *Keeper) Require(ctx context.Context, needs wire.Level, feature string) 
 	return wire.Errorf(wire.Invalid, `%s needs level %d, and the cluster is at level %d: run "paxoscp upgrade"`, feature, needs, record.Reached())
 }
 
-// Tend keeps the store's mark in step with the system group, and withdraws an
+// Reconcile keeps the store's mark in step with the system group, and withdraws an
 // upgrade that was abandoned. One goroutine calls it now and then. While the system
 // group is idle and no upgrade is under way, it neither reads nor sends.
-func (k *Keeper) Tend(ctx context.Context) error {
+func (k *Keeper) Reconcile(ctx context.Context) error {
 	if tip := k.System.Tip(); tip != k.readAt {
 		record, err := k.read(ctx, k.System.Begin())
 		if err != nil {

@@ -88,7 +88,7 @@ func TestFeatureIsNotRefusedForWantOfAMajority(t *testing.T) {
 func TestKnownLevelCostsNothing(t *testing.T) {
 	f := &fake{stored: wire.LevelRecord{Level: 2}}
 	k := f.keeper()
-	if err := errors.Join(k.Require(t.Context(), 2, "an increment"), k.Tend(t.Context())); err != nil || f.reads+f.confirms > 0 {
+	if err := errors.Join(k.Require(t.Context(), 2, "an increment"), k.Reconcile(t.Context())); err != nil || f.reads+f.confirms > 0 {
 		t.Errorf("got %v after %d reads and %d confirmations", err, f.reads, f.confirms)
 	}
 }
@@ -103,7 +103,7 @@ func TestStoreFollowsTheRecord(t *testing.T) {
 		"no mark beyond its support":  {record{}, record{Level: 2, Next: 3, Serial: 3}, record{Level: 2}},
 	} {
 		f := &fake{stored: c.stored, known: c.known}
-		if err := f.keeper().Tend(t.Context()); err != nil || f.stored != c.want {
+		if err := f.keeper().Reconcile(t.Context()); err != nil || f.stored != c.want {
 			t.Errorf("%s: the store holds %+v after %v", name, f.stored, err)
 		}
 	}
@@ -111,7 +111,7 @@ func TestStoreFollowsTheRecord(t *testing.T) {
 
 func TestServiceStopsInAClusterAboveItsLevel(t *testing.T) {
 	f := &fake{known: wire.LevelRecord{Level: 3, Serial: 4}}
-	if err := f.keeper().Tend(t.Context()); err == nil || !errors.Is(f.stopped, err) || !strings.Contains(err.Error(), "use a newer paxoscp") {
+	if err := f.keeper().Reconcile(t.Context()); err == nil || !errors.Is(f.stopped, err) || !strings.Contains(err.Error(), "use a newer paxoscp") {
 		t.Errorf("got %v, and stopped with %v", err, f.stopped)
 	}
 	if f.stored != (wire.LevelRecord{}) {
@@ -124,7 +124,7 @@ func TestOnlyAnAbandonedUpgradeIsWithdrawn(t *testing.T) {
 		f := &fake{known: wire.LevelRecord{Next: 2, Serial: 1}}
 		k := f.keeper()
 		for second := range abandonTimeouts + 3 {
-			if err := k.Tend(t.Context()); err != nil {
+			if err := k.Reconcile(t.Context()); err != nil {
 				t.Fatal(err)
 			}
 			if withdrawn := f.known.Next == 0; withdrawn != (second > abandonTimeouts) {
