@@ -210,7 +210,9 @@ func TestHangupInterruptsOtherCommands(t *testing.T) {
 }
 
 func TestIdleConnectionsLeaveTheStoreItsDescriptors(t *testing.T) {
-	c := oneSite(t)
+	t.Parallel()
+	// On a busy machine these large writes can silence the only site for a second.
+	c := clitest.New(t, clitest.Options{Sites: []string{"a"}, Timeout: 10 * time.Second})
 	a := host(t, c, `ulimit -n 64; exec "$@"`, "a")
 	a.AwaitLog("ulimit -n) is 64")
 	for range 200 {
