@@ -65,22 +65,44 @@ func (w *world) changeSites(to []txlog.Membership) {
 		w.unfinished--
 		return
 	}
-	s := pick(w, w.services)
-	tip := s.process.replica.Tip()
-	if tip.Members.Epoch >= to[0].Epoch {
+	if w.majorityHolds(to[0]) {
 		w.changeSites(to[1:])
 		return
 	}
-	if w.survives(s.site, tip.Members) {
-		s.process.alone = tip.Members.Epoch
+	if p := pick(w, w.services).process; !p.dead {
+		p.migrate(&to[0])
 	}
-	// If the term ends halfway through the padding, the next round brings in another.
+	w.after(timeout/2, func() { w.changeSites(to) })
+}
+
+// majorityHolds reports whether a change is finished. Until then a crash can undo
+// what a service knows of it, and a survivor would have to go alone again.
+func (w *world) majorityHolds(members txlog.Membership) bool {
+	holders := 0
+	for _, m := range members.Members {
+		if w.site(m.Site).acceptor.Floor.Members.Epoch >= members.Epoch {
+			holders++
+		}
+	}
+	return holders >= members.Majority()
+}
+
+// migrate is one round of a change. If a term ends halfway through the padding, the
+// next round brings in another.
+func (p *process) migrate(to *txlog.Membership) {
+	w, tip := p.world, p.replica.Tip()
+	if tip.Members.Epoch >= to.Epoch {
+		for _, site := range to.Sites() {
+			w.serviceAt(site).process.want(tip.Position)
+		}
+		return
+	}
+	if w.survives(p.site, tip.Members) {
+		p.alone = tip.Members.Epoch
+	}
 	tx := w.newTx(tip.Position, "", "")
-	tx.Sites = &to[0]
-	if !s.process.dead {
-		s.process.commit(tx, false, func(outcome) {})
-	}
-	w.after(timeout, func() { w.changeSites(to) })
+	tx.Sites = to
+	p.commit(tx, false, func(outcome) {})
 }
 
 // survives reports whether a site is one of two members, and the other's store is gone.

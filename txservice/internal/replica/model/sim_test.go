@@ -25,7 +25,7 @@ var (
 const defaultSeeds = 20_000
 
 // recovery is how long after the faults heal every transaction must have ended.
-const recovery = 50 * timeout
+const recovery = 100 * timeout
 
 // simulate runs one seed.
 func simulate(seed uint64, reached coverage, trace io.Writer) (*world, error) {
