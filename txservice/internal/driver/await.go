@@ -80,3 +80,10 @@ func (w *waiters) wake(through txlog.Position) {
 		}
 	}
 }
+
+// shrink frees the map if nobody waits.
+func (w *waiters) shrink() {
+	if len(*w) == 0 {
+		*w = nil
+	}
+}

@@ -65,12 +65,13 @@ type Hooks struct {
 
 // Driver runs one replica. It is safe for concurrent use.
 type Driver struct {
-	shared *Shared
-	group  txlog.Group
-	hooks  Hooks
-	sender *work.Worker
+	mu sync.Mutex
+	// status and move follow the replica. They lie beside the lock, since each tick
+	// and each greeting reads them for every group.
+	status Status
+	// move is the number of the tip's latest move.
+	move uint64
 
-	mu      sync.Mutex
 	replica *replica.Replica
 	outbox  outbox
 	fitness fitness
@@ -79,11 +80,12 @@ type Driver struct {
 	// term is closed when the term in progress ends, and campaign finished likewise.
 	term     chan struct{}
 	campaign *work.Future
-	// movedAt is when the tip last moved, if it has, and move that move's number.
-	movedAt time.Time
-	move    uint64
-	// decidedBytes is the size of all the entries that were seen decided.
-	decidedBytes int64
+
+	// The rest never changes.
+	shared *Shared
+	group  txlog.Group
+	hooks  Hooks
+	sender *work.Worker
 }
 
 // New returns the driver of a group whose store holds a prefix of the log.
@@ -95,6 +97,7 @@ func New(shared *Shared, group txlog.Group, stored txlog.Chain, hooks Hooks) *Dr
 		fitness: fitness{health: shared.Health, applyingFor: hooks.ApplyingFor, timeout: timeout},
 	}
 	d.sender = work.NewWorker(shared.Scope, func() { d.step(replica.Propose{WallClock: shared.Peers.WallClock()}) })
+	d.updateStatus()
 	d.meetMembers()
 	return d
 }
@@ -103,8 +106,10 @@ func New(shared *Shared, group txlog.Group, stored txlog.Chain, hooks Hooks) *Dr
 func (d *Driver) Tick() {
 	d.mu.Lock()
 	defer d.unlock()
-	if time.Since(d.movedAt) > d.shared.Scope.Timeout() {
+	if d.replica.Memory() > 0 && time.Since(d.status.MovedAt) > d.shared.Scope.Timeout() {
 		d.evictDownTo(0)
+		d.decisions.shrink()
+		d.applications.shrink()
 	}
 	d.checkFitness()
 }
@@ -138,11 +143,12 @@ func (d *Driver) step(event replica.Event) replica.Ready {
 // with unlock.
 func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 	r, now := d.replica, time.Now()
-	decided, applied, memory := r.Tip().Position, r.Applied().Position, r.Memory()
+	decided, applied, memory := d.status.Decided, d.status.Applied, r.Memory()
 	epoch, pendingAt := r.Tip().Members.Epoch, r.Tip().PendingAt
 
 	ready := r.Step(now, event)
 
+	d.updateStatus()
 	if r.Memory() != memory {
 		d.shared.memory.Add(r.Memory() - memory)
 	}
@@ -151,7 +157,7 @@ func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 	}
 	d.noteEntries(ready.Decided)
 	if r.Tip().Position != decided {
-		d.movedAt = now
+		d.status.MovedAt = now
 		d.move = d.shared.moves.Add(1)
 		d.decisions.wake(r.Tip().Position)
 	}
@@ -162,6 +168,14 @@ func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 	d.outbox.messages = append(d.outbox.messages, ready.Send...)
 	d.outbox.behind = max(d.outbox.behind, ready.Behind)
 	return ready
+}
+
+func (d *Driver) updateStatus() {
+	s, r := &d.status, d.replica
+	s.Decided = r.Tip().Position
+	s.Applied = r.Applied().Position
+	s.Horizon = r.Tip().Horizon
+	s.Skips = r.Skips()
 }
 
 func (d *Driver) meetMembers() {
@@ -175,7 +189,7 @@ func (d *Driver) meetMembers() {
 
 func (d *Driver) noteEntries(decided []*replica.Entry) {
 	for _, e := range decided {
-		d.decidedBytes += int64(len(e.Value.Bytes))
+		d.status.DecidedBytes += int64(len(e.Value.Bytes))
 		d.shared.Counters.CountEntry(d.group, e.Record)
 		if e.Void {
 			mark.VoidEntry.Hit()

@@ -19,11 +19,7 @@ func (d *Driver) Tip() txlog.Chain {
 }
 
 // Decided returns the tip's position.
-func (d *Driver) Decided() txlog.Position {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.replica.Tip().Position
-}
+func (d *Driver) Decided() txlog.Position { return d.Status().Decided }
 
 // Applied returns the prefix that the store holds, and that can be read at.
 func (d *Driver) Applied() txlog.Chain {
@@ -48,11 +44,7 @@ type Status struct {
 func (d *Driver) Status() Status {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	r := d.replica
-	return Status{
-		Decided: r.Tip().Position, Applied: r.Applied().Position, Horizon: r.Tip().Horizon,
-		Skips: r.Skips(), MovedAt: d.movedAt, DecidedBytes: d.decidedBytes,
-	}
+	return d.status
 }
 
 // Tail is the end of the decided log, as it was at one moment.

@@ -33,18 +33,20 @@ type Group struct {
 
 	driver    *driver.Driver
 	acceptor  *acceptor.Acceptor
-	votes     *acceptor.Server
 	stored    *data.Stored
-	log       *data.Log
 	applier   *data.Applier
-	reader    *data.Reader
 	puller    *catchup.Puller
 	catcher   *catchup.Catcher
 	confirmer *confirm.Confirmer
-	judge     *commit.Judge
-	committer *commit.Committer
-	pins      *collect.Pins
 	collector *collect.Collector
+
+	// These need no allocation of their own, which counts with thousands of groups.
+	votes     acceptor.Server
+	log       data.Log
+	reader    data.Reader
+	judge     commit.Judge
+	committer commit.Committer
+	pins      collect.Pins
 }
 
 // open reads a group's state. firstMembers is asked only if there is none yet. Each
@@ -83,7 +85,7 @@ func (g *Group) connect(floor txlog.Chain) {
 	g.driver = driver.New(s.driver, g.name, floor, hooks)
 
 	cache := data.NewCache(s.data, g.driver)
-	g.log = &data.Log{Stored: g.stored, Memory: g.driver}
+	g.log = data.Log{Stored: g.stored, Memory: g.driver}
 	g.applier = data.NewApplier(g.stored, cache, g.driver)
 
 	g.puller = catchup.NewPuller(s.catchup, g.name, g.driver, g.stored, g.acceptor.RaiseFloorSoon)
@@ -92,22 +94,23 @@ func (g *Group) connect(floor txlog.Chain) {
 		FinishNext: func(ctx context.Context) (txlog.Position, error) { return g.committer.FinishNext(ctx) },
 	})
 	g.confirmer = confirm.New(s.Scope, g.driver, g.catcher)
+	entries, awaitClaimed := g.log.Entries, g.confirmer.AwaitClaimed
 
-	g.votes = &acceptor.Server{
+	g.votes = acceptor.Server{
 		Acceptor: g.acceptor, Learner: g.driver,
 		AwaitVetted: s.Site.AwaitVetted, RecentEntries: g.log.Recent, StartCatchUp: g.catcher.StartCatchUp,
 	}
-	g.reader = &data.Reader{Stored: g.stored, Cache: cache, Progress: g.driver, AwaitClaimed: g.confirmer.AwaitClaimed}
-	g.judge = &commit.Judge{
+	g.reader = data.Reader{Stored: g.stored, Cache: cache, Progress: g.driver, AwaitClaimed: awaitClaimed}
+	g.judge = commit.Judge{
 		Group: g.name, Bookmarks: s.bookmarks,
-		TailFrom: g.driver.TailFrom, Entries: g.log.Entries, AwaitClaimed: g.confirmer.AwaitClaimed,
+		TailFrom: g.driver.TailFrom, Entries: entries, AwaitClaimed: awaitClaimed,
 	}
-	g.committer = &commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: g.judge, CatchUp: g.catcher.CatchUp}
+	g.committer = commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, CatchUp: g.catcher.CatchUp}
 
-	g.pins = &collect.Pins{Scope: s.Scope, Peers: s.Peers, Group: g.name}
+	g.pins = collect.Pins{Scope: s.Scope, Peers: s.Peers, Group: g.name}
 	g.collector = collect.New(s.collect, collect.Parts{
-		Group: g.name, Replica: g.driver, Bounds: g.stored, Committer: g.committer, Pins: g.pins,
-		Entries: g.log.Entries, RaiseFloor: g.acceptor.RaiseFloor, Behind: g.catcher.Behind,
+		Group: g.name, Replica: g.driver, Bounds: g.stored, Committer: &g.committer, Pins: &g.pins,
+		Entries: entries, RaiseFloor: g.acceptor.RaiseFloor, Behind: g.catcher.Behind,
 	})
 }
 

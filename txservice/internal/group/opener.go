@@ -100,7 +100,7 @@ func (o *Opener) openSystem() (*Group, error) {
 	g, err := open(o.shared, txlog.System, func() (txlog.Membership, error) { return roster, nil })
 	if err == nil {
 		o.system = &system.Rows{
-			Committer: g.committer, Read: g.checkedRead, Confirm: g.confirmer.Confirm,
+			Committer: &g.committer, Read: g.checkedRead, Confirm: g.confirmer.Confirm,
 			Roster: roster, Level: o.shared.Site.LevelRecord().Reached(),
 		}
 	}

@@ -54,7 +54,10 @@ func (e Skip) happen(r *Replica) {
 	r.useRoom()
 }
 
-func (e Evict) happen(r *Replica) { r.log.evict(e.Bytes) }
+func (e Evict) happen(r *Replica) {
+	r.log.evict(e.Bytes)
+	r.learner.shrink()
+}
 
 // useRoom resumes what was waiting for the store.
 func (r *Replica) useRoom() {

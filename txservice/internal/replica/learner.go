@@ -101,3 +101,10 @@ func (l *learner) dropThrough(last txlog.Position) {
 		}
 	}
 }
+
+// shrink frees the map of a learner that holds nothing, as most groups are idle.
+func (l *learner) shrink() {
+	if len(l.proposals) == 0 {
+		l.proposals = nil
+	}
+}
