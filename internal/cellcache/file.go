@@ -109,7 +109,7 @@ func (f *file) room() (int, error) {
 
 // writeChunk writes a whole chunk, since part of a page would have to be read first.
 func (f *file) writeChunk(id chunkID, contents []byte) (salt, error) {
-	f.lastSalt = f.lastSalt + 1
+	f.lastSalt++
 	f.extent = max(f.extent, int(id)+1)
 	for offset, r := range records(f.buffer[:copy(f.buffer, contents)]) {
 		r.sign(f.lastSalt.at(offset))
