@@ -50,10 +50,10 @@ func TestSiteWithADamagedPebbleStoreStepsAside(t *testing.T) {
 				fmt.Fprintf(&rows, `{"key":"row%d","attrs":{"n":"100"}}`+"\n", i)
 			}
 			c.Pipe(rows.String(), "import", "g", "-").Want(0)
-			c.Run("verify").Want(0, "identical at a, b, c")
+			c.Verify().Want(0, "identical at a, b, c")
 			c.Restart("a") // moves the rows to tables
 			c.Run("put", "g", "last", "n=100").Want(0)
-			c.Run("verify").Want(0, "identical at a, b, c")
+			c.Verify().Want(0, "identical at a, b, c")
 			c.Service("a").Stop().Want(0)
 
 			file, err := rewriteNewest(c, "a", damage.pattern, damage.change)
@@ -76,7 +76,7 @@ func TestSiteWithADamagedPebbleStoreStepsAside(t *testing.T) {
 			c.Serve("a")
 			c.Run("site", "rebuild", "a").Want(0)
 			c.AwaitVoting("a")
-			c.Run("verify").Want(0, "identical at a, b, c")
+			c.Verify().Want(0, "identical at a, b, c")
 			c.Kill("b") // so that a's vote is needed
 			c.Run("put", "g", "after", "n=1").Want(0)
 			wantRows()

@@ -75,7 +75,7 @@ func (l *counterLoad) check(t *testing.T, c *clitest.Cluster) {
 	for count := range l.acknowledged.Range {
 		rows.Want(0, fmt.Sprintf("row%d n=", count))
 	}
-	c.Run("verify").Want(0)
+	c.Verify().Want(0)
 }
 
 func TestTwoServicesShareASitesHBase(t *testing.T) {

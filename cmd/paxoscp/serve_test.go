@@ -153,10 +153,10 @@ func TestSitesFailAndReturn(t *testing.T) {
 	if found := c.Run("get", "g", "k3"); [2]int{settled.Status, found.Status} != [2]int{0, 0} && [2]int{settled.Status, found.Status} != [2]int{3, 5} {
 		t.Errorf("%v\nbut %v", settled, found)
 	}
-	c.Run("verify").Want(0, "identical at a, b, c")
+	c.Verify().Want(0, "identical at a, b, c")
 
 	c.Wipe("c")
 	c.Restart("c").AwaitLog("paxoscp site rebuild c")
 	c.Run("status").Want(0, "up, not voting", "paxoscp site rebuild c")
-	c.Run("verify").Want(0, "c does not vote")
+	c.Verify().Want(0, "c does not vote")
 }

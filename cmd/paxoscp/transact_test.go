@@ -31,7 +31,7 @@ func TestTransactionCommands(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { test(t, &clitest.Shell{T: t, Dir: shared.Dir}) })
 	}
-	shared.Run("verify").Want(0, "group rows: ok", "identical at a, b, c")
+	shared.Verify().Want(0, "group rows: ok", "identical at a, b, c")
 }
 
 func testRowCommands(t *testing.T, sh *clitest.Shell) {
@@ -83,7 +83,7 @@ func testAnyBytes(t *testing.T, sh *clitest.Shell) {
 	}
 	for _, r := range []clitest.Result{
 		plain, asJSON, sh.Run("log", group).Want(0), sh.Run("log", group, "--json").Want(0), sh.Run("status").Want(0),
-		sh.Run("verify", group).Want(0), sh.Run("get", group, group).Want(5), sh.Run("log", group+"2").Want(5),
+		sh.Verify(group).Want(0), sh.Run("get", group, group).Want(5), sh.Run("log", group+"2").Want(5),
 		sh.Pipe("\x1b[2J\n", "txn", group).Want(2), sh.Run(group).Want(2), sh.Run("get", "--"+group).Want(2),
 	} {
 		shown := r.Stdout + r.Stderr

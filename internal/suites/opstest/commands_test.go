@@ -85,7 +85,7 @@ func TestSiteCommands(t *testing.T) {
 	c.Wipe("a")
 	wantFile(t, c, "b", "c")
 	load.finish(c.Client("b"), c.Client("c"))
-	c.Run("verify").Want(0)
+	c.Verify().Want(0)
 }
 
 func TestGCCommand(t *testing.T) {

@@ -2,6 +2,7 @@ package opstest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -171,7 +172,12 @@ func (r *rig) problem(name string) string {
 // verify checks that all sites hold the same logs and rows.
 func (r *rig) verify() {
 	r.T.Helper()
-	_, err := r.admin().Verify(r.ctx, admin.VerifyOptions{})
+	var err error
+	r.Eventually("every site is checked", func() bool {
+		_, err = r.admin().Verify(r.ctx, admin.VerifyOptions{})
+		// On a busy machine, a real HBase can count as sick for a moment.
+		return r.urls == nil || !errors.Is(err, admin.ErrIncomplete)
+	})
 	r.Must(err)
 }
 

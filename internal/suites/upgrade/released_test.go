@@ -96,7 +96,7 @@ func TestReleasedServiceCannotJoinALevel2Cluster(t *testing.T) {
 	c.Serve("c")
 	rebuild.Wait().Want(0, "site c votes")
 	c.AwaitVoting(sites...)
-	c.Run("verify").Want(0)
+	c.Verify().Want(0)
 	released.Run("log", "g", "--site", "c").Want(0, "a=2")
 }
 

@@ -74,6 +74,21 @@ func (s *Shell) Run(args ...string) Result {
 	return s.Pipe("", args...)
 }
 
+// Verify runs the command of that name, and again only while a site is too slow to be
+// checked. On a busy machine a store can count as sick for a moment.
+func (s *Shell) Verify(args ...string) (result Result) {
+	s.T.Helper()
+	Eventually(s.T, "verify to check every site", func() bool {
+		result = s.Run(append([]string{"verify"}, args...)...)
+		incomplete := strings.Contains(result.Stderr, "verification is incomplete")
+		if incomplete {
+			s.T.Log(result)
+		}
+		return !incomplete
+	})
+	return result
+}
+
 // Pipe runs a command to its end, with that input.
 func (s *Shell) Pipe(input string, args ...string) Result {
 	s.T.Helper()

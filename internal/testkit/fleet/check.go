@@ -25,21 +25,14 @@ func (f *Fleet) Check(b *bank.Bank) {
 	}
 }
 
-// Verify runs the command of that name, and again only if a site was too slow to be checked.
+// Verify demands that the command of that name finds the same rows at every site.
 func (f *Fleet) Verify(shell *clitest.Shell) {
 	var summary struct {
-		Result string
-		Rows   int
-		Sites  []string
+		Rows  int
+		Sites []string
 	}
-	var result clitest.Result
-	for range 5 {
-		result = shell.Run("verify", "--json")
-		if result.Decode(&summary); summary.Result != "incomplete" {
-			break
-		}
-		f.T.Log(result)
-	}
+	result := shell.Verify("--json")
+	result.Decode(&summary)
 	if result.Want(0); summary.Rows == 0 || len(summary.Sites) != len(f.Cluster.Config.Sites) {
 		f.T.Errorf("want rows compared at every site, got %v", result)
 	}
