@@ -46,6 +46,19 @@ func TestURLs(t *testing.T) {
 	}
 }
 
+func TestNamesAreLimitedInLetters(t *testing.T) {
+	for _, prefix := range []string{"hbase://zk/", "hbase://zk/a:"} {
+		_, _, err := parseTableURL(prefix + strings.Repeat("é", 255))
+		must(t, err)
+		_, _, err = parseTableURL(prefix + strings.Repeat("é", 256))
+		mentions(t, err, "not a table's name")
+	}
+	_, err := parseStoreURL("hbase://zk/" + strings.Repeat("é", 128))
+	must(t, err)
+	_, err = parseStoreURL("hbase://zk/" + strings.Repeat("é", 129))
+	mentions(t, err, "up to 128 letters")
+}
+
 func TestCheckSchema(t *testing.T) {
 	for complaint, spoil := range map[string]func(rpc.Schema){
 		`format "2"`:    func(s rpc.Schema) { s.Attributes[formatAttribute] = "2" },

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/sirupsen/logrus"
 
@@ -17,12 +18,21 @@ import (
 // ErrBadURL is wrapped by the error for a URL that does not have the right form.
 var ErrBadURL = errors.New("bad HBase URL")
 
+// Lengths are checked apart, since a counted repeat of all letters compiles to megabytes.
 var (
-	namespacePattern = regexp.MustCompile(`^[\pL\p{Nd}_]{1,128}$`)
-	tablePattern     = regexp.MustCompile(`^[\pL\p{Nd}_][\pL\p{Nd}_.-]{0,254}$`)
+	namespacePattern = regexp.MustCompile(`^[\pL\p{Nd}_]+$`)
+	tablePattern     = regexp.MustCompile(`^[\pL\p{Nd}_][\pL\p{Nd}_.-]*$`)
 	hostPattern      = regexp.MustCompile(`^[\w.:%-]{1,255}$`)
 	znodePattern     = regexp.MustCompile(`^(/[\w.-]+)+$`)
 )
+
+func isNamespace(s string) bool {
+	return namespacePattern.MatchString(s) && utf8.RuneCountInString(s) <= 128
+}
+
+func isTableName(s string) bool {
+	return tablePattern.MatchString(s) && utf8.RuneCountInString(s) <= 255
+}
 
 // location is a parsed URL: hbase://ZK1[:PORT],ZK2/PATH[?znode=/PARENT].
 type location struct {
@@ -65,7 +75,7 @@ func parseStoreURL(url string) (location, error) {
 	case err != nil:
 	case l.path == "":
 		err = errors.New("it names no namespace")
-	case !namespacePattern.MatchString(l.path):
+	case !isNamespace(l.path):
 		err = errors.New("a namespace has up to 128 letters, digits and underscores")
 	case l.path == "hbase":
 		err = errors.New("that namespace is HBase's own")
@@ -85,7 +95,7 @@ func parseTableURL(url string) (location, rpc.TableName, error) {
 	case err != nil:
 	case l.path == "":
 		err = errors.New("it names no table")
-	case !namespacePattern.MatchString(table.Namespace) || !tablePattern.MatchString(table.Name):
+	case !isNamespace(table.Namespace) || !isTableName(table.Name):
 		err = fmt.Errorf("%q is not a table's name", l.path)
 	case table.Namespace == "hbase":
 		err = errors.New("that namespace is HBase's own")

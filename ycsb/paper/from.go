@@ -8,6 +8,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/paxoscp/paxoscp/internal/textfile"
 	"github.com/paxoscp/paxoscp/ycsb"
@@ -22,8 +23,10 @@ var figure8 = [][2]string{
 	{"readproportion", "0.5"}, {"updateproportion", "0.5"},
 }
 
-// plainName keeps a site's name as text in Markdown and in a spreadsheet.
-var plainName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]{0,63}$`)
+var namePattern = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
+
+// isPlainName reports whether a site's name stays text in Markdown and in a spreadsheet.
+func isPlainName(s string) bool { return namePattern.MatchString(s) && utf8.RuneCountInString(s) <= 64 }
 
 // FromFiles makes Figure 8's report from the documents that "paxoscp ycsb run
 // --json" printed elsewhere, one or more in each file. Documents of the same site
@@ -92,7 +95,7 @@ func readResults(path string) ([]*ycsb.Result, error) {
 			return nil, fmt.Errorf(`it is not the standard output of "paxoscp ycsb run --json": %w`, err)
 		case r.Workload != "paper" || r.Phase != "run":
 			return nil, fmt.Errorf(`it has phase %.40q of workload %.40q; Figure 8 needs "paxoscp ycsb run -p workload=paper --json"`, r.Phase, r.Workload)
-		case !slices.Contains(protocols, r.Protocol) || !plainName.MatchString(r.Site):
+		case !slices.Contains(protocols, r.Protocol) || !isPlainName(r.Site):
 			return nil, fmt.Errorf("it has protocol %.40q and site %.80q, which no run writes", r.Protocol, r.Site)
 		}
 		results = append(results, r)

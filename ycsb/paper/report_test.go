@@ -165,3 +165,11 @@ func TestFigure8FromDocuments(t *testing.T) {
 		}
 	}
 }
+
+func TestSiteNamesAreLimitedInLetters(t *testing.T) {
+	for letters, want := range map[int]bool{0: false, 64: true, 65: false} {
+		if got := isPlainName(strings.Repeat("é", letters)); got != want {
+			t.Errorf("a name of %d letters: got %v, want %v", letters, got, want)
+		}
+	}
+}
