@@ -70,7 +70,7 @@ type Service struct {
 	greeter     *gossip.Greeter
 	responder   *gossip.Responder
 	level       *level.Keeper
-	levelWorker *work.Worker
+	levelWorker work.Worker
 
 	closer sync.Once
 }

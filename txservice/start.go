@@ -122,7 +122,6 @@ func (s *Service) assemble(ctx context.Context, o Options) (err error) {
 	s.level.Store = s.site
 	s.level.Peers = s.peers
 	s.level.System = systemGroup{s.opener, s.groups}
-	s.levelWorker = work.NewWorker(s.scope, s.reconcileLevel)
 	return nil
 }
 
@@ -147,7 +146,7 @@ func (s *Service) keepTicking() {
 		s.site.Tick()
 		s.greeter.Tick()
 		s.groups.Tick()
-		s.levelWorker.Kick()
+		s.levelWorker.Kick(s.scope, s.reconcileLevel)
 		_ = peers.Sleep(s.scope.Life(), s.scope.Timeout()/4) // the loop ends with the context
 	}
 }

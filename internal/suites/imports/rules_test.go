@@ -8,7 +8,7 @@ var (
 	// Directly under internal, a folder is a package of the shared core or one of the groups.
 	corePackages = []string{
 		"cellcache", "cluster", "codec", "invariant", "mark", "paxos", "peers", "printable",
-		"proposer", "remedy", "textfile", "transport", "txlog", "wan", "wire",
+		"proposer", "remedy", "stack", "textfile", "transport", "txlog", "wan", "wire",
 	}
 	groups = []string{"lab", "ops", "suites", "testkit"}
 )

@@ -32,6 +32,8 @@ import (
 // Site is the site that votes.
 type Site interface {
 	Voter() txlog.Voter
+	// AwaitVetted returns once the site may vote.
+	AwaitVetted(context.Context) error
 	// Verify checks that the store is still the one that the service started on.
 	Verify(context.Context) error
 	// NoteVote follows each swap, so that an older copy of the store can be told apart.
@@ -63,7 +65,7 @@ type Acceptor struct {
 	options *Options
 	group   txlog.Group
 	log     Log
-	writer  *work.Worker
+	writer  work.Worker
 	// floor and highest are those of the state that was last stored or read.
 	floor, highest atomic.Uint64
 
@@ -95,7 +97,6 @@ type step struct {
 // asked only if nothing is stored yet. [Acceptor.Follow] must come next.
 func Open(ctx context.Context, o *Options, group txlog.Group, firstMembers func() (txlog.Membership, error)) (*Acceptor, txlog.Chain, error) {
 	a := &Acceptor{options: o, group: group}
-	a.writer = work.NewWorker(o.Scope, a.write)
 	if err := a.load(ctx); err != nil {
 		return nil, txlog.Chain{}, err
 	}
@@ -133,7 +134,7 @@ func (a *Acceptor) RaiseFloorSoon() {
 	a.mu.Lock()
 	a.raise = true
 	a.mu.Unlock()
-	a.writer.Kick()
+	a.writeSoon()
 }
 
 // do runs a step and returns once its effect is durable. After an error the
@@ -146,9 +147,11 @@ func (a *Acceptor) do(ctx context.Context, s *step) error {
 	a.steps = append(a.steps, s)
 	a.raise = a.raise || !s.reading
 	a.mu.Unlock()
-	a.writer.Kick()
+	a.writeSoon()
 	return done.Wait(ctx)
 }
+
+func (a *Acceptor) writeSoon() { a.writer.Kick(a.options.Scope, a.write) }
 
 func (a *Acceptor) write() {
 	a.mu.Lock()

@@ -36,16 +36,19 @@ func prefix(p txlog.Position) txlog.Chain { return txlog.Chain{Position: p, Memb
 // neighbours stands in for the site and the log. A test sets its fields only while
 // the acceptor is idle.
 type neighbours struct {
-	decided, applied txlog.Position
-	inMemory         []txlog.Value
-	leads            paxos.Lead
-	replaced         error
+	decided, applied   txlog.Position
+	inMemory           []txlog.Value
+	leads              paxos.Lead
+	recent             []txlog.Logged
+	replaced, unvetted error
 	// willApply is how far the log gets if somebody waits for it.
 	willApply txlog.Position
 
 	votesNoted, proposalsHeard atomic.Int32
-	heardFloor                 txlog.Position
-	heardLead                  paxos.Lead
+	// goal is the last position to catch up with.
+	goal       atomic.Uint64
+	heardFloor txlog.Position
+	heardLead  paxos.Lead
 }
 
 func (n *neighbours) Voter() txlog.Voter                      { return self }
@@ -55,6 +58,10 @@ func (n *neighbours) Applied() txlog.Chain                    { return prefix(n.
 func (n *neighbours) Decided() txlog.Position                 { return n.decided }
 func (n *neighbours) LeadsAs(lead paxos.Lead) bool            { return lead == n.leads }
 func (n *neighbours) HearProposal(*wire.Accept, *txlog.Entry) { n.proposalsHeard.Add(1) }
+
+func (n *neighbours) AwaitVetted(context.Context) error         { return n.unvetted }
+func (n *neighbours) Recent(txlog.Position, int) []txlog.Logged { return n.recent }
+func (n *neighbours) StartCatchUp(p txlog.Position)             { n.goal.Store(uint64(p)) }
 
 func (n *neighbours) HearStored(floor txlog.Chain, lead paxos.Lead) {
 	n.heardFloor, n.heardLead = floor.Position, lead
@@ -107,12 +114,7 @@ func open(t *testing.T, disk *memstore.Disk) *service {
 		t.Fatal(err)
 	}
 	a.Follow(n)
-	return &service{neighbours: n, T: t, disk: disk, options: options, Server: &Server{
-		Acceptor: a, Learner: n,
-		AwaitVetted:   func(context.Context) error { return nil },
-		RecentEntries: func(txlog.Position, int) []txlog.Logged { return nil },
-		StartCatchUp:  func(txlog.Position) {},
-	}}
+	return &service{neighbours: n, T: t, disk: disk, options: options, Server: &Server{Acceptor: a, Learner: n, Log: n, Catcher: n}}
 }
 
 // another opens a second service on the same disk.

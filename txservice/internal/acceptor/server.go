@@ -22,17 +22,25 @@ type Learner interface {
 	LeadsAs(paxos.Lead) bool
 }
 
+// RecentLog is the end of the decided log.
+type RecentLog interface {
+	// Recent returns entries from a position on, if they are in memory.
+	Recent(from txlog.Position, maxBytes int) []txlog.Logged
+}
+
+// Catcher brings the log up to the other sites'.
+type Catcher interface {
+	// StartCatchUp starts to catch up with a position that is decided elsewhere.
+	StartCatchUp(txlog.Position)
+}
+
 // Server answers the requests to an acceptor. It adds what the service has in
 // memory, which often saves the proposer a round trip.
 type Server struct {
 	Acceptor *Acceptor
 	Learner  Learner
-	// AwaitVetted returns once the site may vote.
-	AwaitVetted func(context.Context) error
-	// RecentEntries returns decided entries from a position on, if they are in memory.
-	RecentEntries func(from txlog.Position, maxBytes int) []txlog.Logged
-	// StartCatchUp starts to catch up with a position that is decided elsewhere.
-	StartCatchUp func(txlog.Position)
+	Log      RecentLog
+	Catcher  Catcher
 }
 
 // rule is what a request does to the acceptor of a voter.
@@ -93,7 +101,7 @@ func (s *Server) checkProposal(req *wire.Accept) (*txlog.Entry, error) {
 
 // answer gets the acceptor's answer about position p, or with p 0 about all.
 func (s *Server) answer(ctx context.Context, p txlog.Position, value txlog.Value, reply *wire.Reply, apply rule) error {
-	if err := s.AwaitVetted(ctx); err != nil {
+	if err := s.Acceptor.options.Site.AwaitVetted(ctx); err != nil {
 		return err
 	}
 	for {
@@ -116,7 +124,7 @@ func (s *Server) answer(ctx context.Context, p txlog.Position, value txlog.Value
 }
 
 func (s *Server) inlineEntries(from txlog.Position) []txlog.Logged {
-	entries := s.RecentEntries(from, wire.InlineBytes)
+	entries := s.Log.Recent(from, wire.InlineBytes)
 	if len(entries) == 1 && len(entries[0].Value.Bytes) > wire.InlineBytes {
 		return nil
 	}
@@ -128,7 +136,7 @@ func (s *Server) inlineEntries(from txlog.Position) []txlog.Logged {
 func (s *Server) awaitRoom(ctx context.Context, p, floor txlog.Position) bool {
 	// A proposer knows the log up to a window before its position.
 	known := p - min(p, txlog.Window)
-	s.StartCatchUp(known)
+	s.Catcher.StartCatchUp(known)
 	return p <= s.Learner.Decided()+2*txlog.Window && s.Learner.AwaitApplied(ctx, max(floor+1, known)) == nil
 }
 
@@ -148,7 +156,7 @@ func (s *Server) Fetch(ctx context.Context, req *wire.Fetch, reply *wire.Reply) 
 // Standing reads the acceptor's part of the site's standing from the store.
 // Another service of the site may have voted since this one last looked.
 func (s *Server) Standing(ctx context.Context) (*wire.Standing, error) {
-	if err := s.AwaitVetted(ctx); err != nil {
+	if err := s.Acceptor.options.Site.AwaitVetted(ctx); err != nil {
 		return nil, err
 	}
 	standing := &wire.Standing{Voter: s.Acceptor.options.Site.Voter()}

@@ -14,7 +14,7 @@ import (
 
 func TestSiteAnswersNothingBeforeItIsVetted(t *testing.T) {
 	run(t, func(s *service) {
-		s.AwaitVetted = func(context.Context) error { return context.DeadlineExceeded }
+		s.unvetted = context.DeadlineExceeded
 		_, prepareErr := s.tryPrepare(1, round(1))
 		_, acceptErr := s.tryAccept(1, round(1), x)
 		_, standingErr := s.Standing(s.Context())
@@ -88,9 +88,7 @@ func TestDecidedPositionIsAnsweredFromMemoryWithEntriesThatFit(t *testing.T) {
 		run(t, func(s *service) {
 			s.decided = 3
 			s.disk.SetFaults(memstore.Faults{Error: 1})
-			s.RecentEntries = func(txlog.Position, int) []txlog.Logged {
-				return []txlog.Logged{{Value: txlog.NewValue(make([]byte, size))}}
-			}
+			s.recent = []txlog.Logged{{Value: txlog.NewValue(make([]byte, size))}}
 			if reply := s.prepare(3, round(1), paxos.Decided); reply.Answer.Floor != 3 || len(reply.Entries) != want {
 				s.Errorf("with an entry of %d bytes: the floor %d and %d entries", size, reply.Answer.Floor, len(reply.Entries))
 			}
@@ -130,11 +128,9 @@ func TestSiteALittleBehindCatchesUpAndVotesLate(t *testing.T) {
 		{2*txlog.Window + 1, 2 * txlog.Window, paxos.Full}, // too far to wait for
 	} {
 		run(t, func(s *service) {
-			var goal txlog.Position
-			s.StartCatchUp = func(p txlog.Position) { goal = p }
 			s.willApply = c.willApply
 			s.accept(c.at, round(1), x, c.want)
-			if goal != c.at-txlog.Window {
+			if goal := txlog.Position(s.goal.Load()); goal != c.at-txlog.Window {
 				s.Errorf("asked at %d, it catches up with %d", c.at, goal)
 			}
 		})

@@ -11,6 +11,7 @@ package catalog
 
 import (
 	"context"
+	"iter"
 	"sync"
 	"time"
 
@@ -27,9 +28,16 @@ type Group interface {
 	CountAsMoved()
 	// Describe returns the group's tip and the number of its latest move.
 	Describe() (wire.GroupTip, uint64)
+	// LastMove returns that number alone, which is cheaper.
+	LastMove() uint64
 	// Tick does the group's periodic work.
 	Tick()
+	// Idle reports whether none of that work is urgent.
+	Idle() bool
 }
+
+// idleTicks is how many of a catalog's ticks pass for each one of an idle group.
+const idleTicks = 4
 
 // Catalog holds a service's open groups. It is safe for concurrent use.
 type Catalog[G Group] struct {
@@ -39,6 +47,8 @@ type Catalog[G Group] struct {
 	openers   *work.Queue
 	// ready is finished once the system group is open.
 	ready *work.Future
+	// ticks belongs to the one goroutine that calls Tick.
+	ticks int
 
 	mu   sync.RWMutex
 	open map[txlog.Group]G
@@ -95,12 +105,14 @@ func (c *Catalog[G]) all() []G {
 	return c.inOrder
 }
 
-// Tips yields each open group's tip and the number of its latest move, the system
-// group's first.
-func (c *Catalog[G]) Tips(yield func(wire.GroupTip, uint64) bool) {
-	for _, g := range c.all() {
-		if !yield(g.Describe()) {
-			return
+// Tips yields a tip and the number of its latest move: first for the system group,
+// and then for each group that has moved since a number.
+func (c *Catalog[G]) Tips(since uint64) iter.Seq2[wire.GroupTip, uint64] {
+	return func(yield func(wire.GroupTip, uint64) bool) {
+		for i, g := range c.all() {
+			if (i == 0 || g.LastMove() > since) && !yield(g.Describe()) {
+				return
+			}
 		}
 	}
 }
@@ -195,6 +207,7 @@ func (c *Catalog[G]) openLater(name txlog.Group, e *expectation) {
 }
 
 // Tick tries again to open the groups that failed, and ticks those that are open.
+// Idle ones take turns, since there may be thousands. Calls must not overlap.
 func (c *Catalog[G]) Tick() {
 	c.mu.Lock()
 	for name, e := range c.expected {
@@ -203,7 +216,10 @@ func (c *Catalog[G]) Tick() {
 		}
 	}
 	c.mu.Unlock()
-	for _, g := range c.all() {
-		g.Tick()
+	c.ticks++
+	for i, g := range c.all() {
+		if (i+c.ticks)%idleTicks == 0 || !g.Idle() {
+			g.Tick()
+		}
 	}
 }

@@ -43,7 +43,7 @@ func withRig(t *testing.T, refuse func(name txlog.Group, create bool) bool, test
 			if refuse != nil && refuse(name, create) {
 				return nil, errCannotOpen
 			}
-			return &fakeGroup{r, name}, nil
+			return &fakeGroup{rig: r, name: name}, nil
 		})
 		test(r)
 	})
@@ -74,14 +74,25 @@ func (r *rig) expectGet(ctx context.Context, name txlog.Group, create bool, want
 	}
 }
 
+func (r *rig) opened(name txlog.Group) *fakeGroup {
+	r.t.Helper()
+	r.expectGet(r.t.Context(), name, false, nil)
+	g, _ := r.Find(name)
+	return g
+}
+
 type fakeGroup struct {
 	rig  *rig
 	name txlog.Group
+	move uint64
+	idle bool
 }
 
 func (g *fakeGroup) StartCatchUp(p txlog.Position)     { g.rig.note("catch up %s to %d", g.name, p) }
 func (g *fakeGroup) Tick()                             { g.rig.note("tick %s", g.name) }
-func (g *fakeGroup) Describe() (wire.GroupTip, uint64) { return wire.GroupTip{Group: g.name}, 0 }
+func (g *fakeGroup) Describe() (wire.GroupTip, uint64) { return wire.GroupTip{Group: g.name}, g.move }
+func (g *fakeGroup) LastMove() uint64                  { return g.move }
+func (g *fakeGroup) Idle() bool                        { return g.idle }
 
 func (g *fakeGroup) CountAsMoved() {
 	if _, listed := g.rig.Find(g.name); !listed {
@@ -178,13 +189,30 @@ func TestSystemGroupMakesTheCatalogReadyAndIsListedFirst(t *testing.T) {
 		if err := r.OpenSystem(); err != nil || !r.Ready() {
 			r.t.Fatalf("a good try gave %v, and ready is %t", err, r.Ready())
 		}
-		r.expectGet(r.t.Context(), "g", false, nil)
+		r.opened("still").move = 7
+		r.opened("moved").move = 8
 		var listed []txlog.Group
-		for tip := range r.Tips {
+		for tip := range r.Tips(7) {
 			listed = append(listed, tip.Group)
 		}
-		if !slices.Equal(listed, []txlog.Group{txlog.System, "g"}) {
+		if !slices.Equal(listed, []txlog.Group{txlog.System, "moved"}) {
 			r.t.Errorf("it lists %q", listed)
 		}
+	})
+}
+
+func TestIdleGroupsTakeTurnsAtTicks(t *testing.T) {
+	withRig(t, nil, func(r *rig) {
+		x, y := r.opened("x"), r.opened("y")
+		r.expectEvents("open x", "move x", "open y", "move y")
+		x.idle, y.idle = true, true
+		for range 2 * idleTicks {
+			r.Tick()
+		}
+		r.expectEvents("tick y", "tick x", "tick y", "tick x")
+		x.idle = false
+		r.Tick()
+		r.Tick()
+		r.expectEvents("tick x", "tick x")
 	})
 }

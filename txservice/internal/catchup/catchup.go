@@ -37,22 +37,26 @@ type Progress interface {
 	DecidedWithin(ctx context.Context, p txlog.Position, limit time.Duration) bool
 }
 
-// Means are the ways in which a [Catcher] can move the tip.
-type Means struct {
-	// Pull is [Puller.Pull].
-	Pull func() (moved bool, err error)
+// Fetcher moves the tip with what other sites have decided, as a [Puller] does.
+type Fetcher interface {
+	Pull() (moved bool, err error)
+}
+
+// Finisher moves the tip where no site has decided.
+type Finisher interface {
 	// FinishNext gets the position after the tip decided. If that took a no-op
 	// through a leader, it returns the no-op's position.
-	FinishNext func(context.Context) (txlog.Position, error)
+	FinishNext(context.Context) (txlog.Position, error)
 }
 
 // Catcher works towards one group's goals. It is safe for concurrent use.
 type Catcher struct {
-	shared *Shared
-	group  txlog.Group
-	log    Progress
-	means  Means
-	worker *work.Worker
+	shared   *Shared
+	group    txlog.Group
+	log      Progress
+	fetcher  Fetcher
+	finisher Finisher
+	worker   work.Worker
 
 	mu    sync.Mutex
 	goals goals
@@ -73,10 +77,8 @@ type goals struct {
 func (g goals) metBy(tip txlog.Position) bool { return tip >= max(g.decided, g.voted) }
 
 // NewCatcher returns a catcher with no goals.
-func NewCatcher(shared *Shared, group txlog.Group, log Progress, means Means) *Catcher {
-	c := &Catcher{shared: shared, group: group, log: log, means: means}
-	c.worker = work.NewWorker(shared.Scope, c.pursueGoals)
-	return c
+func NewCatcher(shared *Shared, group txlog.Group, log Progress, fetcher Fetcher, finisher Finisher) Catcher {
+	return Catcher{shared: shared, group: group, log: log, fetcher: fetcher, finisher: finisher}
 }
 
 // StartCatchUp starts to catch up with a position that another service knows decided.
@@ -88,7 +90,7 @@ func (c *Catcher) StartCatchUp(p txlog.Position) {
 	defer c.mu.Unlock()
 	if p > c.goals.decided {
 		c.goals.decided = p
-		c.worker.Kick()
+		c.pursueSoon()
 	}
 }
 
@@ -107,7 +109,7 @@ func (c *Catcher) StartSettling(p txlog.Position) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.goals.voted = max(c.goals.voted, p)
-	c.worker.Kick()
+	c.pursueSoon()
 }
 
 // AskHighest asks a majority for the highest position that any of them has voted
@@ -148,15 +150,20 @@ func (c *Catcher) Tick(highest txlog.Position) {
 		c.goals.voted = max(c.goals.voted, highest)
 	}
 	if !c.goals.metBy(status.Decided) {
-		c.worker.Kick()
+		c.pursueSoon()
 	}
 }
+
+// GoalsMetBy reports whether a tip leaves nothing to catch up with or to settle.
+func (c *Catcher) GoalsMetBy(tip txlog.Position) bool { return c.currentGoals().metBy(tip) }
 
 func (c *Catcher) currentGoals() goals {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.goals
 }
+
+func (c *Catcher) pursueSoon() { c.worker.Kick(c.shared.Scope, c.pursueGoals) }
 
 // pursueGoals first leaves the work to whoever is at it, then fetches what other
 // sites have decided, and last finishes positions itself.
@@ -177,7 +184,7 @@ func (c *Catcher) pursueGoals() {
 		var cutShort, err error
 		moved := !eager && c.log.DecidedWithin(scope.Life(), tip+1, grace)
 		if !moved {
-			moved, cutShort = c.means.Pull()
+			moved, cutShort = c.fetcher.Pull()
 		}
 		// If a site has the position, another source or try is what it takes. One no-op
 		// makes the other sites learn it, and more would only pad the log.
@@ -224,7 +231,7 @@ func (c *Catcher) checkClaim(ctx context.Context, members txlog.Membership, clai
 
 func (c *Catcher) finishNext(ctx context.Context) error {
 	mark.Orphan.Hit()
-	padded, err := c.means.FinishNext(ctx)
+	padded, err := c.finisher.FinishNext(ctx)
 	c.mu.Lock()
 	c.goals.padded = max(c.goals.padded, padded)
 	c.mu.Unlock()

@@ -37,12 +37,12 @@ func withCatcher(t *testing.T, highest txlog.Position, test func(*catcherRig)) {
 			return &wire.Reply{Standing: &wire.Standing{Voter: scripted.Voter(site), Highest: highest}}
 		}, "a", "b", "c")
 		r := &catcherRig{Sites: s, log: newLog()}
-		r.Catcher = NewCatcher(NewShared(newOptions(s, &r.contact)), "g", r.log, Means{Pull: r.pull, FinishNext: r.finish})
+		r.Catcher = new(NewCatcher(NewShared(newOptions(s, &r.contact)), "g", r.log, r, r))
 		test(r)
 	})
 }
 
-func (r *catcherRig) pull() (moved bool, err error) {
+func (r *catcherRig) Pull() (moved bool, err error) {
 	r.pulls.Add(1)
 	if r.failing.Load() {
 		return false, errors.New("cut short")
@@ -54,7 +54,7 @@ func (r *catcherRig) pull() (moved bool, err error) {
 	return moved, nil
 }
 
-func (r *catcherRig) finish(context.Context) (txlog.Position, error) {
+func (r *catcherRig) FinishNext(context.Context) (txlog.Position, error) {
 	r.finishes.Add(1)
 	time.Sleep(scripted.RoundTrip)
 	if r.noOpAt.Load() == 0 {

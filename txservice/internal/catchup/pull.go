@@ -28,6 +28,12 @@ type BoundsRecord interface {
 	ChangeBounds(context.Context, func(*data.Bounds)) (*data.Bounds, error)
 }
 
+// Floor is the prefix that the site holds durably.
+type Floor interface {
+	// RaiseFloorSoon starts to make the applied prefix survive a crash.
+	RaiseFloorSoon()
+}
+
 // Puller fetches one group's log, or a snapshot, from the best site that is ahead.
 // It is safe for concurrent use.
 type Puller struct {
@@ -40,12 +46,11 @@ type Puller struct {
 	copier copier
 }
 
-// NewPuller returns a group's puller. raiseFloor starts to make the applied prefix
-// survive a crash.
-func NewPuller(shared *Shared, group txlog.Group, log Learner, bounds BoundsRecord, raiseFloor func()) *Puller {
-	return &Puller{
+// NewPuller returns a group's puller.
+func NewPuller(shared *Shared, group txlog.Group, log Learner, bounds BoundsRecord, floor Floor) Puller {
+	return Puller{
 		shared: shared, group: group, log: log, bounds: bounds, turn: make(work.Semaphore, 1),
-		copier: copier{shared: shared, group: group, log: log, bounds: bounds, raiseFloor: raiseFloor},
+		copier: copier{shared: shared, group: group, log: log, bounds: bounds, floor: floor},
 	}
 }
 

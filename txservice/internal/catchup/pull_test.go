@@ -77,10 +77,12 @@ func withPuller(t *testing.T, test func(*pullerRig)) {
 		r := &pullerRig{Sites: s, log: newLog()}
 		options := newOptions(s, &fakeContact{})
 		options.Store = r
-		r.Puller = NewPuller(NewShared(options), "g", r.log, r, func() { r.floorRaised = true })
+		r.Puller = new(NewPuller(NewShared(options), "g", r.log, r, r))
 		test(r)
 	})
 }
+
+func (r *pullerRig) RaiseFloorSoon() { r.floorRaised = true }
 
 func (r *pullerRig) Bounds() *data.Bounds                             { return new(r.bounds) }
 func (r *pullerRig) LoadBounds(context.Context) (*data.Bounds, error) { return r.Bounds(), nil }
@@ -226,7 +228,7 @@ func TestSystemGroupWaitsForNoOthersTurn(t *testing.T) {
 			r.shared.pages <- struct{}{}
 			r.shared.snapshots <- struct{}{}
 		}
-		r.Puller = NewPuller(r.shared, txlog.System, r.log, r, func() {})
+		r.Puller = new(NewPuller(r.shared, txlog.System, r.log, r, r))
 		r.Script(ahead("pqr", 2).answer, "b")
 		r.expectPull(3, "")
 	})

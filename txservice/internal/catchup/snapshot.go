@@ -19,11 +19,11 @@ import (
 // copier copies snapshots of one group, and remembers what its tries have learned
 // of the site's store.
 type copier struct {
-	shared     *Shared
-	group      txlog.Group
-	log        Learner
-	bounds     BoundsRecord
-	raiseFloor func()
+	shared *Shared
+	group  txlog.Group
+	log    Learner
+	bounds BoundsRecord
+	floor  Floor
 
 	pace work.Pacer
 	// failed repeats the write at which the last try ended, if it ended at one.
@@ -159,7 +159,7 @@ func (c *copier) install(chain txlog.Chain) error {
 		return err
 	}
 	c.log.SkipTo(chain)
-	c.raiseFloor()
+	c.floor.RaiseFloorSoon()
 	mark.Snapshot.Hit()
 	c.shared.Counters.Snapshots.Add(1)
 	return nil

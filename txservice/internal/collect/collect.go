@@ -85,6 +85,24 @@ type Committer interface {
 	CommitOwn(context.Context, *txlog.Tx) error
 }
 
+// Log is the decided log.
+type Log interface {
+	// Entries returns a page of it.
+	Entries(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error)
+}
+
+// Floor is the prefix that the site holds durably.
+type Floor interface {
+	// RaiseFloor makes the applied prefix survive a crash.
+	RaiseFloor(context.Context) error
+}
+
+// Catcher brings the log up to the other sites'.
+type Catcher interface {
+	// Behind reports whether the site may have missed much of the log.
+	Behind() bool
+}
+
 // Parts are the other parts of one group.
 type Parts struct {
 	Group     txlog.Group
@@ -92,12 +110,9 @@ type Parts struct {
 	Bounds    BoundsRecord
 	Committer Committer
 	Pins      *Pins
-	// Entries returns a page of the decided log.
-	Entries func(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error)
-	// RaiseFloor makes the applied prefix survive a crash.
-	RaiseFloor func(context.Context) error
-	// Behind reports whether the site may have missed much of the log.
-	Behind func() bool
+	Log       Log
+	Floor     Floor
+	Catcher   Catcher
 }
 
 // Collector decides when one group's horizon rises and its store is swept. It is
@@ -174,7 +189,7 @@ func (c *Collector) countUnswept() {
 
 func (c *Collector) raiseInBackground(history time.Duration) {
 	var err error
-	if !c.parts.Behind() {
+	if !c.parts.Catcher.Behind() {
 		err = c.raiseHorizon(c.shared.Scope.LongDeadline(), history, false)
 	}
 	c.mu.Lock()

@@ -84,7 +84,7 @@ func (c *Collector) lastOlderThan(ctx context.Context, age time.Duration, low, h
 	cutoff := c.shared.Peers.WallClock().Add(-age).UnixMilli()
 	for low < high {
 		middle := high - (high-low)/2
-		entries, err := c.parts.Entries(ctx, middle, 1)
+		entries, err := c.parts.Log.Entries(ctx, middle, 1)
 		if err != nil {
 			return 0, err
 		}

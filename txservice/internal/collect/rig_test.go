@@ -65,6 +65,7 @@ func (g *fakeGroup) Tip() txlog.Chain     { return locked(g, &g.tip) }
 func (g *fakeGroup) Lead() paxos.Lead     { return locked(g, &g.lead) }
 func (g *fakeGroup) Unfit() error         { return locked(g, &g.unfit) }
 func (g *fakeGroup) Bounds() *data.Bounds { return new(locked(g, &g.bounds)) }
+func (g *fakeGroup) Behind() bool         { return locked(g, &g.behind) }
 func (g *fakeGroup) NewTx() *txlog.Tx     { return &txlog.Tx{} }
 
 func (g *fakeGroup) Status() driver.Status {
@@ -72,6 +73,11 @@ func (g *fakeGroup) Status() driver.Status {
 	return driver.Status{Decided: tip.Position, Applied: tip.Position, Horizon: tip.Horizon}
 }
 
+func (g *fakeGroup) Entries(_ context.Context, from txlog.Position, _ int) ([]txlog.Logged, error) {
+	return locked(g, &g.entries)[from-1 : from], nil
+}
+
+func (g *fakeGroup) RaiseFloor(context.Context) error                   { return g.step("floor") }
 func (g *fakeGroup) AwaitApplied(context.Context, txlog.Position) error { return g.step("apply") }
 func (g *fakeGroup) LoadBounds(context.Context) (*data.Bounds, error)   { return g.Bounds(), nil }
 
@@ -125,11 +131,7 @@ func run(t *testing.T, script func(*rig)) {
 func (r *rig) restart() {
 	r.collector = New(r.shared, Parts{
 		Group: "g", Replica: r.fakeGroup, Bounds: r.fakeGroup, Committer: r.fakeGroup, Pins: r.pins,
-		Entries: func(_ context.Context, from txlog.Position, _ int) ([]txlog.Logged, error) {
-			return locked(r.fakeGroup, &r.entries)[from-1 : from], nil
-		},
-		RaiseFloor: func(context.Context) error { return r.step("floor") },
-		Behind:     func() bool { return locked(r.fakeGroup, &r.behind) },
+		Log: r.fakeGroup, Floor: r.fakeGroup, Catcher: r.fakeGroup,
 	})
 }
 

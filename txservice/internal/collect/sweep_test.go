@@ -132,11 +132,19 @@ func TestOperatorsSweepIgnoresPinsAndCost(t *testing.T) {
 	})
 }
 
+// hangingFloor rises once it is closed.
+type hangingFloor chan struct{}
+
+func (f hangingFloor) RaiseFloor(context.Context) error {
+	<-f
+	return nil
+}
+
 func TestSweepThatHangsOutlastsItsRequestAndHoldsUpNoHorizon(t *testing.T) {
 	withGarbage(t, func(r *rig) {
 		r.write(time.Now(), "k")
-		release := make(chan struct{})
-		r.collector.parts.RaiseFloor = func(context.Context) error { <-release; return nil }
+		release := make(hangingFloor)
+		r.collector.parts.Floor = release
 		if _, err := r.collect(wire.Collect{Sweep: true}); wire.CodeOf(err) != wire.Overloaded {
 			r.Errorf("got %v", err)
 		}

@@ -60,10 +60,10 @@ func (s *sweeper) publish(ctx context.Context, horizon txlog.Position) (*data.Bo
 	if err := s.parts.Replica.AwaitApplied(ctx, horizon); err != nil {
 		return nil, err
 	}
-	if err := s.parts.RaiseFloor(ctx); err != nil {
+	if err := s.parts.Floor.RaiseFloor(ctx); err != nil {
 		return nil, err
 	}
-	entries, err := s.parts.Entries(ctx, horizon, 1)
+	entries, err := s.parts.Log.Entries(ctx, horizon, 1)
 	if err != nil {
 		return nil, wire.AsUnavailable(err)
 	}

@@ -45,14 +45,19 @@ type Replica interface {
 	Learn(context.Context, txlog.Position, txlog.Value) error
 }
 
+// Catcher brings the log up to the other sites'.
+type Catcher interface {
+	// CatchUp waits for the tip to reach a position that another service knows decided.
+	CatchUp(context.Context, txlog.Position) error
+}
+
 // Committer commits one group's transactions. It is safe for concurrent use.
 type Committer struct {
 	Shared  *Shared
 	Group   txlog.Group
 	Replica Replica
 	Judge   *Judge
-	// CatchUp waits for the tip to reach a position that another service knows decided.
-	CatchUp func(context.Context, txlog.Position) error
+	Catcher Catcher
 }
 
 // Commit gets a transaction to the leader, which may be this service, and returns

@@ -11,24 +11,33 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
 )
 
+// Memory is the end of the decided log.
+type Memory interface {
+	// TailFrom returns the log from a position on, if that is in memory.
+	TailFrom(txlog.Position) driver.Tail
+}
+
+// Log is the whole decided log.
+type Log interface {
+	// Entries returns a page of it from a position on, wherever that is.
+	Entries(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error)
+}
+
 // Judge reads transactions' fates from one group's decided log. It is safe for
 // concurrent use.
 type Judge struct {
 	Group txlog.Group
 	// Bookmarks may serve other groups too.
 	Bookmarks *Bookmarks
-	// TailFrom returns the log from a position on, if that is in memory.
-	TailFrom func(txlog.Position) driver.Tail
-	// Entries returns a page of the log from a position on, wherever it is.
-	Entries func(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error)
-	// AwaitClaimed waits for the tip to reach a position that a client has named.
-	AwaitClaimed func(context.Context, txlog.Position) error
+	Memory    Memory
+	Log       Log
+	Claims    data.Claims
 }
 
 // Verdict returns a transaction's fate. If that is open, v is left at what was
 // then the tip.
 func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict, error) {
-	if err := j.AwaitClaimed(ctx, v.Through); err != nil {
+	if err := j.Claims.AwaitClaimed(ctx, v.Through); err != nil {
 		return txlog.Verdict{}, err
 	}
 	if verdict, inMemory := j.fromMemory(v); inMemory {
@@ -40,7 +49,7 @@ func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict,
 		if verdict, inMemory := j.fromMemory(v); inMemory {
 			return verdict, nil
 		}
-		entries, err := j.Entries(ctx, v.Through+1, data.LogPageBytes/4)
+		entries, err := j.Log.Entries(ctx, v.Through+1, data.LogPageBytes/4)
 		if err != nil && ctx.Err() != nil && v.Through > start {
 			// This keeps the client here, where the bookmark is.
 			return txlog.Verdict{}, wire.Errorf(wire.Overloaded, "still reading the log since the transaction began, now at position %d", v.Through)
@@ -61,7 +70,7 @@ func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict,
 
 // fromMemory gives the verdict if all the log that v has yet to see is in memory.
 func (j *Judge) fromMemory(v *txlog.Validator) (verdict txlog.Verdict, inMemory bool) {
-	tail := j.TailFrom(v.Through + 1)
+	tail := j.Memory.TailFrom(v.Through + 1)
 	for _, e := range tail.Entries {
 		if verdict := v.See(e.Record); verdict.Fate != txlog.Open {
 			return verdict, true
@@ -77,7 +86,7 @@ func (j *Judge) Check(ctx context.Context, req *wire.Check) (txlog.Verdict, erro
 	if err := tx.Check(); err != nil {
 		return txlog.Verdict{}, wire.Errorf(wire.Invalid, "%v", err)
 	}
-	if err := j.AwaitClaimed(ctx, req.Through); err != nil {
+	if err := j.Claims.AwaitClaimed(ctx, req.Through); err != nil {
 		return txlog.Verdict{}, err
 	}
 	v := txlog.NewValidator(tx)

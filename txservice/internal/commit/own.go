@@ -42,7 +42,7 @@ func (c *Committer) CommitOwnByLeader(ctx context.Context, tx *txlog.Tx) error {
 	if err != nil {
 		return wire.AsUnavailable(err)
 	}
-	return c.CatchUp(ctx, verdict.Position)
+	return c.Catcher.CatchUp(ctx, verdict.Position)
 }
 
 // FinishNext gets the position after the tip decided: with the value that it may

@@ -44,8 +44,8 @@ func withRig(t *testing.T, test func(*rig)) {
 		r.submit = r.append
 		r.Committer = &Committer{
 			Shared: &Shared{Scope: worktest.Scope(s.T, scripted.Timeout), Peers: s.Peers, Alone: func(txlog.Membership) bool { return false }},
-			Group:  "g", Replica: r, CatchUp: r.reached,
-			Judge: &Judge{Group: "g", Bookmarks: &Bookmarks{}, TailFrom: r.tailFrom, Entries: r.page, AwaitClaimed: r.reached},
+			Group:  "g", Replica: r, Catcher: r,
+			Judge: &Judge{Group: "g", Bookmarks: &Bookmarks{}, Memory: r, Log: r, Claims: r},
 		}
 		test(r)
 	})
@@ -81,21 +81,23 @@ func (r *rig) decide(txs ...*txlog.Tx) {
 	}
 }
 
-func (r *rig) reached(_ context.Context, p txlog.Position) error {
+func (r *rig) AwaitClaimed(ctx context.Context, p txlog.Position) error { return r.CatchUp(ctx, p) }
+
+func (r *rig) CatchUp(_ context.Context, p txlog.Position) error {
 	if p > r.tip.Position {
 		return errNotDecided
 	}
 	return nil
 }
 
-func (r *rig) tailFrom(p txlog.Position) driver.Tail {
+func (r *rig) TailFrom(p txlog.Position) driver.Tail {
 	if p <= r.evicted {
 		return driver.Tail{}
 	}
 	return driver.Tail{Entries: r.log[p-1:], Complete: true}
 }
 
-func (r *rig) page(ctx context.Context, from txlog.Position, _ int) ([]txlog.Logged, error) {
+func (r *rig) Entries(ctx context.Context, from txlog.Position, _ int) ([]txlog.Logged, error) {
 	if err := peers.Sleep(ctx, pageTime); err != nil {
 		return nil, err
 	}

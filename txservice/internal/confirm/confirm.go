@@ -51,8 +51,8 @@ type Confirmer struct {
 }
 
 // New returns a confirmer with no round under way.
-func New(scope *work.Scope, log Log, settler Settler) *Confirmer {
-	return &Confirmer{scope: scope, log: log, settler: settler}
+func New(scope *work.Scope, log Log, settler Settler) Confirmer {
+	return Confirmer{scope: scope, log: log, settler: settler}
 }
 
 // Confirm returns once the tip includes every commit that had ended before the

@@ -47,7 +47,7 @@ func withRig(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, questions: make(chan *question, 100)}
 		r.moveTo(3, 1)
-		r.Confirmer = New(worktest.Scope(t, 2*time.Second), r, r)
+		r.Confirmer = new(New(worktest.Scope(t, 2*time.Second), r, r))
 		test(r)
 	})
 }

@@ -31,7 +31,7 @@ type Applier struct {
 	stored  *Stored
 	cache   *Cache
 	backlog Backlog
-	worker  *work.Worker
+	worker  work.Worker
 	// since is when the write in progress began, if there is one.
 	since atomic.Pointer[time.Time]
 	// Only the worker uses the pacers.
@@ -39,14 +39,12 @@ type Applier struct {
 }
 
 // NewApplier returns an applier that is idle.
-func NewApplier(stored *Stored, cache *Cache, backlog Backlog) *Applier {
-	a := &Applier{stored: stored, cache: cache, backlog: backlog}
-	a.worker = work.NewWorker(stored.shared.Scope, a.applyAll)
-	return a
+func NewApplier(stored *Stored, cache *Cache, backlog Backlog) Applier {
+	return Applier{stored: stored, cache: cache, backlog: backlog}
 }
 
 // Start has the backlog applied in the background.
-func (a *Applier) Start() { a.worker.Kick() }
+func (a *Applier) Start() { a.worker.Kick(a.stored.shared.Scope, a.applyAll) }
 
 // BusyFor returns how long the write in progress has taken so far.
 func (a *Applier) BusyFor() time.Duration {

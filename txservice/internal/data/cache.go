@@ -34,7 +34,7 @@ type space struct {
 }
 
 // NewCache returns an empty cache for a group.
-func NewCache(shared *Shared, memory Memory) *Cache { return &Cache{shared: shared, memory: memory} }
+func NewCache(shared *Shared, memory Memory) Cache { return Cache{shared: shared, memory: memory} }
 
 // spaceAfter returns false if the group has skipped again since.
 func (c *Cache) spaceAfter(skips uint64) (cellcache.Space, bool) {

@@ -28,13 +28,18 @@ type Progress interface {
 	AwaitApplied(context.Context, txlog.Position) error
 }
 
+// Claims checks the positions that clients name.
+type Claims interface {
+	// AwaitClaimed waits for the tip to reach such a position.
+	AwaitClaimed(context.Context, txlog.Position) error
+}
+
 // Reader reads a group's cells at a position. It is safe for concurrent use.
 type Reader struct {
 	Stored   *Stored
 	Cache    *Cache
 	Progress Progress
-	// AwaitClaimed waits for the tip to reach a position that a client has named.
-	AwaitClaimed func(context.Context, txlog.Position) error
+	Claims   Claims
 }
 
 // CheckRead refuses a read that no client would send.
@@ -106,7 +111,7 @@ func (r *Reader) awaitPosition(ctx context.Context, req *wire.Read, b *Bounds) (
 		case at <= status.Applied:
 			return at, status.Skips, nil
 		}
-		if err := r.AwaitClaimed(ctx, at); err != nil {
+		if err := r.Claims.AwaitClaimed(ctx, at); err != nil {
 			return 0, 0, err
 		}
 		if err := r.Progress.AwaitApplied(ctx, at); err != nil {

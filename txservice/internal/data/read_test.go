@@ -1,7 +1,6 @@
 package data
 
 import (
-	"context"
 	"errors"
 	"strings"
 	"testing"
@@ -28,7 +27,7 @@ func TestReadWaitsForItsPositionUnlessThatIsFalselyClaimed(t *testing.T) {
 		r.expect(cell(1), "k.a=1")
 
 		errClaim := errors.New("no such position")
-		r.reader.AwaitClaimed = func(context.Context, txlog.Position) error { return errClaim }
+		r.claimErr = errClaim
 		if _, err := r.read(cell(2)); !errors.Is(err, errClaim) {
 			r.Errorf("got %v", err)
 		}

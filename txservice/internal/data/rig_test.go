@@ -40,7 +40,11 @@ type fakeLog struct {
 	evicted txlog.Position
 	// afterTail runs once, between the next look at the log and its return.
 	afterTail func()
+	// claimErr answers each position that a client names.
+	claimErr error
 }
+
+func (l *fakeLog) AwaitClaimed(context.Context, txlog.Position) error { return l.claimErr }
 
 func (l *fakeLog) Status() driver.Status {
 	l.mu.Lock()
@@ -134,11 +138,11 @@ func (r *rig) open(group txlog.Group) *rig {
 		r.Fatal(err)
 	}
 	log := &fakeLog{}
-	cache := NewCache(r.shared, log)
+	cache := new(NewCache(r.shared, log))
 	return &rig{
 		T: r.T, fakeLog: log, disk: r.disk, shared: r.shared, stored: stored,
-		applier: NewApplier(stored, cache, log),
-		reader:  &Reader{Stored: stored, Cache: cache, Progress: log, AwaitClaimed: func(context.Context, txlog.Position) error { return nil }},
+		applier: new(NewApplier(stored, cache, log)),
+		reader:  &Reader{Stored: stored, Cache: cache, Progress: log, Claims: log},
 		log:     &Log{Stored: stored, Memory: log},
 	}
 }

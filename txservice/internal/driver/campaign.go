@@ -66,7 +66,7 @@ func (d *Driver) poll(ctx context.Context, task replica.Poll) replica.Event {
 }
 
 func (d *Driver) awaitLog(ctx context.Context, task replica.AwaitLog) replica.Event {
-	d.hooks.StartCatchUp(task.Through)
+	d.parts.Catcher.StartCatchUp(task.Through)
 	if err := d.AwaitDecided(ctx, task.Through); err != nil {
 		return replica.Abandon{Err: err}
 	}
@@ -95,7 +95,7 @@ func (d *Driver) pullLog(task replica.PullLog) replica.Event {
 	if d.Decided() >= task.Through {
 		return replica.CaughtUp{}
 	}
-	if moved, _ := d.hooks.Pull(); !moved { // it logs the cause
+	if moved, _ := d.parts.Puller.Pull(); !moved { // it logs the cause
 		return replica.Abandon{Err: fmt.Errorf("cannot learn the log up to position %d", task.Through)}
 	}
 	return replica.CaughtUp{}

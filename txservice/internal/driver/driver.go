@@ -48,29 +48,42 @@ type Shared struct {
 // LastMove returns the number of the latest move of any group.
 func (s *Shared) LastMove() uint64 { return s.moves.Load() }
 
-// Hooks connect a driver to the other parts of its group. Those that run under the
-// driver's lock must not wait, or call the driver.
-type Hooks struct {
-	// StartApplying has new entries written to the store. It runs under the lock.
-	StartApplying func()
-	// ApplyingFor returns how long the write in progress has taken. It runs under the lock.
-	ApplyingFor func() time.Duration
-	// MembersChanged, if set, is told of new members. It runs under the lock.
-	MembersChanged func(txlog.Membership)
+// Applier writes decided entries to the store. It is called under the driver's lock,
+// and so must not wait, or call the driver.
+type Applier interface {
+	Start()
+	// BusyFor returns how long the write in progress has taken.
+	BusyFor() time.Duration
+}
+
+// Catcher brings the log up to the other sites'.
+type Catcher interface {
 	// StartCatchUp starts to catch up with a position that is decided elsewhere.
-	StartCatchUp func(txlog.Position)
-	// Pull fetches some of the log from another site, and reports whether the tip moved.
-	Pull func() (moved bool, err error)
+	StartCatchUp(txlog.Position)
+}
+
+// Puller fetches the log from other sites.
+type Puller interface {
+	// Pull fetches some of it, and reports whether the tip moved.
+	Pull() (moved bool, err error)
+}
+
+// Parts are the other parts of a driver's group.
+type Parts struct {
+	Applier Applier
+	Catcher Catcher
+	Puller  Puller
+	// MembersChanged, if set, is told of new members, under the driver's lock.
+	MembersChanged func(txlog.Membership)
 }
 
 // Driver runs one replica. It is safe for concurrent use.
 type Driver struct {
 	mu sync.Mutex
-	// status and move follow the replica. They lie beside the lock, since each tick
-	// and each greeting reads them for every group.
+	// move is the number of the tip's latest move. It and status follow the replica, and
+	// lie beside the lock, since each tick and each greeting reads them for every group.
+	move   uint64
 	status Status
-	// move is the number of the tip's latest move.
-	move uint64
 
 	replica *replica.Replica
 	outbox  outbox
@@ -84,19 +97,18 @@ type Driver struct {
 	// The rest never changes.
 	shared *Shared
 	group  txlog.Group
-	hooks  Hooks
-	sender *work.Worker
+	parts  Parts
+	sender work.Worker
 }
 
 // New returns the driver of a group whose store holds a prefix of the log.
-func New(shared *Shared, group txlog.Group, stored txlog.Chain, hooks Hooks) *Driver {
+func New(shared *Shared, group txlog.Group, stored txlog.Chain, parts Parts) *Driver {
 	self, timeout := shared.Peers.Self(), shared.Scope.Timeout()
 	d := &Driver{
-		shared: shared, group: group, hooks: hooks,
+		shared: shared, group: group, parts: parts,
 		replica: replica.New(replica.Config{Site: self.Site, Address: self.Addr, Timeout: timeout}, stored),
-		fitness: fitness{health: shared.Health, applyingFor: hooks.ApplyingFor, timeout: timeout},
+		fitness: fitness{health: shared.Health, applier: parts.Applier, timeout: timeout},
 	}
-	d.sender = work.NewWorker(shared.Scope, func() { d.step(replica.Propose{WallClock: shared.Peers.WallClock()}) })
 	d.updateStatus()
 	d.meetMembers()
 	return d
@@ -129,7 +141,7 @@ func (d *Driver) unlock() {
 		d.send(m)
 	}
 	if out.behind != 0 {
-		d.hooks.StartCatchUp(out.behind)
+		d.parts.Catcher.StartCatchUp(out.behind)
 	}
 }
 
@@ -182,8 +194,8 @@ func (d *Driver) meetMembers() {
 	tip := d.replica.Tip()
 	d.shared.Peers.Meet(tip.Members)
 	d.shared.Peers.Meet(tip.Pending)
-	if d.hooks.MembersChanged != nil {
-		d.hooks.MembersChanged(tip.Members)
+	if d.parts.MembersChanged != nil {
+		d.parts.MembersChanged(tip.Members)
 	}
 }
 
@@ -196,7 +208,7 @@ func (d *Driver) noteEntries(decided []*replica.Entry) {
 		}
 	}
 	if len(decided) > 0 {
-		d.hooks.StartApplying()
+		d.parts.Applier.Start()
 	}
 }
 
@@ -217,7 +229,7 @@ func (d *Driver) followLeadership(ready *replica.Ready) {
 		d.campaign.Finish(ready.CampaignErr)
 	}
 	if ready.ProposalsDue {
-		d.sender.Kick()
+		d.sender.Kick(d.shared.Scope, d.propose)
 	}
 }
 

@@ -24,9 +24,9 @@ type StoreHealth interface {
 
 // fitness judges whether the site's store is up to leading one group.
 type fitness struct {
-	health      StoreHealth
-	applyingFor func() time.Duration
-	timeout     time.Duration
+	health  StoreHealth
+	applier Applier
+	timeout time.Duration
 
 	// heldUpAt is when the store was last seen to hold up the log.
 	heldUpAt time.Time
@@ -36,7 +36,7 @@ type fitness struct {
 	overtakenAt time.Time
 }
 
-func (f *fitness) applyIsSlow() bool { return f.applyingFor() > f.timeout/4 }
+func (f *fitness) applyIsSlow() bool { return f.applier.BusyFor() > f.timeout/4 }
 
 // holdsUp reports whether a leader here could propose nothing, for waiting on a
 // slow write.

@@ -25,7 +25,7 @@ type rig struct {
 
 	sickness             atomic.Pointer[error]
 	sickLately, slowDisk atomic.Bool
-	// applyStarts counts the calls of that hook. wanted is the last position to catch
+	// applyStarts counts the calls of Start. wanted is the last position to catch
 	// up with, and epoch that of the last members.
 	applyStarts, wanted, epoch atomic.Uint64
 	// pull stands for a fetch of the log. It brings nothing, until a test sets it.
@@ -43,20 +43,21 @@ func withRig(t *testing.T, test func(*rig)) {
 }
 
 func (r *rig) newDriver(shared *Shared, group txlog.Group) *Driver {
-	return New(shared, group, txlog.Genesis(group, scripted.Members()), Hooks{
-		StartApplying:  func() { r.applyStarts.Add(1) },
-		ApplyingFor:    r.applyingFor,
+	return New(shared, group, txlog.Genesis(group, scripted.Members()), Parts{
+		Applier: r, Catcher: r, Puller: r,
 		MembersChanged: func(m txlog.Membership) { r.epoch.Store(uint64(m.Epoch)) },
-		StartCatchUp: func(p txlog.Position) {
-			// The real one calls the driver too, which would hang under its lock.
-			if p > r.Decided() {
-				r.wanted.Store(uint64(p))
-			}
-		},
-		Pull: func() (bool, error) { return r.pull(), nil },
 	})
 }
 
+func (r *rig) StartCatchUp(p txlog.Position) {
+	// The real one calls the driver too, which would hang under its lock.
+	if p > r.Decided() {
+		r.wanted.Store(uint64(p))
+	}
+}
+
+func (r *rig) Start()                        { r.applyStarts.Add(1) }
+func (r *rig) Pull() (bool, error)           { return r.pull(), nil }
 func (r *rig) Voter() txlog.Voter            { return scripted.Voter(scripted.Home) }
 func (r *rig) Alone(txlog.Membership) bool   { return false }
 func (r *rig) SickWithin(time.Duration) bool { return r.sickLately.Load() }
@@ -68,7 +69,7 @@ func (r *rig) Aside() error {
 	return nil
 }
 
-func (r *rig) applyingFor() time.Duration {
+func (r *rig) BusyFor() time.Duration {
 	if r.slowDisk.Load() {
 		return scripted.Timeout
 	}

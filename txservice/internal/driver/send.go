@@ -6,6 +6,8 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/replica"
 )
 
+func (d *Driver) propose() { d.step(replica.Propose{WallClock: d.shared.Peers.WallClock()}) }
+
 // send sends a leader's message, and has each answer counted as it comes.
 func (d *Driver) send(m replica.Message) {
 	ballot, position := m.Accept.Lead.Ballot, m.Accept.Position

@@ -120,6 +120,13 @@ func (d *Driver) Describe() (wire.GroupTip, uint64) {
 	}, d.move
 }
 
+// LastMove returns that number alone.
+func (d *Driver) LastMove() uint64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.move
+}
+
 // CountAsMoved gives the group the latest move's number, so that peers hear of it.
 func (d *Driver) CountAsMoved() {
 	d.mu.Lock()

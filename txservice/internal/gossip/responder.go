@@ -37,8 +37,9 @@ type Responder struct {
 	Process uint64
 	// LastMove returns the number of the latest move of any group.
 	LastMove func() uint64
-	// Tips yields each open group's tip and the number of its latest move.
-	Tips iter.Seq2[wire.GroupTip, uint64]
+	// Tips yields a tip and the number of its latest move, for the system group and for
+	// at least those that have moved since a number.
+	Tips func(since uint64) iter.Seq2[wire.GroupTip, uint64]
 }
 
 // Hello answers a greeting: a service's with the groups that have moved, and any
@@ -86,7 +87,7 @@ func (r *Responder) addMoves(since wire.Cursor, reply *wire.Reply) {
 		tip    wire.GroupTip
 	}
 	var moves []move
-	for tip, number := range r.Tips {
+	for tip, number := range r.Tips(since.Move) {
 		// A peer can open a group only once the system group has told it of that.
 		if tip.Group == txlog.System {
 			reply.Groups = append(reply.Groups, tip)

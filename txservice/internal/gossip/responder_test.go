@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"testing"
 	"time"
@@ -36,10 +37,12 @@ func withResponder(t *testing.T, test func(*responderRig)) {
 	})
 }
 
-func (r *responderRig) tips(yield func(wire.GroupTip, uint64) bool) {
-	for _, name := range r.groups {
-		if !yield(wire.GroupTip{Group: name}, r.moveOf[name]) {
-			return
+func (r *responderRig) tips(since uint64) iter.Seq2[wire.GroupTip, uint64] {
+	return func(yield func(wire.GroupTip, uint64) bool) {
+		for _, name := range r.groups {
+			if (name == txlog.System || r.moveOf[name] > since) && !yield(wire.GroupTip{Group: name}, r.moveOf[name]) {
+				return
+			}
 		}
 	}
 }

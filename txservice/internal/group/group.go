@@ -12,9 +12,6 @@
 package group
 
 import (
-	"context"
-	"time"
-
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/acceptor"
@@ -34,16 +31,17 @@ type Group struct {
 	driver    *driver.Driver
 	acceptor  *acceptor.Acceptor
 	stored    *data.Stored
-	applier   *data.Applier
-	puller    *catchup.Puller
-	catcher   *catchup.Catcher
-	confirmer *confirm.Confirmer
 	collector *collect.Collector
 
-	// These need no allocation of their own, which counts with thousands of groups.
+	// With thousands of groups, Go's collector pays for each object, so these lie here.
 	votes     acceptor.Server
+	cache     data.Cache
 	log       data.Log
+	applier   data.Applier
 	reader    data.Reader
+	puller    catchup.Puller
+	catcher   catchup.Catcher
+	confirmer confirm.Confirmer
 	judge     commit.Judge
 	committer commit.Committer
 	pins      collect.Pins
@@ -69,48 +67,33 @@ func open(s *shared, name txlog.Group, firstMembers func() (txlog.Membership, er
 	return g, nil
 }
 
-// connect makes the other parts, each after those that it calls. The few calls that
-// go the other way are the function literals.
+// connect makes the other parts. None calls another before all are made, except
+// that the collector looks at the driver.
 func (g *Group) connect(floor txlog.Chain) {
 	s := g.shared
-	hooks := driver.Hooks{
-		StartApplying: func() { g.applier.Start() },
-		ApplyingFor:   func() time.Duration { return g.applier.BusyFor() },
-		StartCatchUp:  func(p txlog.Position) { g.catcher.StartCatchUp(p) },
-		Pull:          func() (bool, error) { return g.puller.Pull() },
-	}
+	parts := driver.Parts{Applier: &g.applier, Catcher: &g.catcher, Puller: &g.puller}
 	if g.name == txlog.System {
-		hooks.MembersChanged = s.Site.SetMembers
+		parts.MembersChanged = s.Site.SetMembers
 	}
-	g.driver = driver.New(s.driver, g.name, floor, hooks)
+	g.driver = driver.New(s.driver, g.name, floor, parts)
+	g.votes = acceptor.Server{Acceptor: g.acceptor, Learner: g.driver, Log: &g.log, Catcher: &g.catcher}
 
-	cache := data.NewCache(s.data, g.driver)
+	g.cache = data.NewCache(s.data, g.driver)
 	g.log = data.Log{Stored: g.stored, Memory: g.driver}
-	g.applier = data.NewApplier(g.stored, cache, g.driver)
+	g.applier = data.NewApplier(g.stored, &g.cache, g.driver)
+	g.reader = data.Reader{Stored: g.stored, Cache: &g.cache, Progress: g.driver, Claims: &g.confirmer}
 
-	g.puller = catchup.NewPuller(s.catchup, g.name, g.driver, g.stored, g.acceptor.RaiseFloorSoon)
-	g.catcher = catchup.NewCatcher(s.catchup, g.name, g.driver, catchup.Means{
-		Pull:       g.puller.Pull,
-		FinishNext: func(ctx context.Context) (txlog.Position, error) { return g.committer.FinishNext(ctx) },
-	})
-	g.confirmer = confirm.New(s.Scope, g.driver, g.catcher)
-	entries, awaitClaimed := g.log.Entries, g.confirmer.AwaitClaimed
+	g.puller = catchup.NewPuller(s.catchup, g.name, g.driver, g.stored, g.acceptor)
+	g.catcher = catchup.NewCatcher(s.catchup, g.name, g.driver, &g.puller, &g.committer)
+	g.confirmer = confirm.New(s.Scope, g.driver, &g.catcher)
 
-	g.votes = acceptor.Server{
-		Acceptor: g.acceptor, Learner: g.driver,
-		AwaitVetted: s.Site.AwaitVetted, RecentEntries: g.log.Recent, StartCatchUp: g.catcher.StartCatchUp,
-	}
-	g.reader = data.Reader{Stored: g.stored, Cache: cache, Progress: g.driver, AwaitClaimed: awaitClaimed}
-	g.judge = commit.Judge{
-		Group: g.name, Bookmarks: s.bookmarks,
-		TailFrom: g.driver.TailFrom, Entries: entries, AwaitClaimed: awaitClaimed,
-	}
-	g.committer = commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, CatchUp: g.catcher.CatchUp}
+	g.judge = commit.Judge{Group: g.name, Bookmarks: s.bookmarks, Memory: g.driver, Log: &g.log, Claims: &g.confirmer}
+	g.committer = commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, Catcher: &g.catcher}
 
 	g.pins = collect.Pins{Scope: s.Scope, Peers: s.Peers, Group: g.name}
 	g.collector = collect.New(s.collect, collect.Parts{
 		Group: g.name, Replica: g.driver, Bounds: g.stored, Committer: &g.committer, Pins: &g.pins,
-		Entries: entries, RaiseFloor: g.acceptor.RaiseFloor, Behind: g.catcher.Behind,
+		Log: &g.log, Floor: g.acceptor, Catcher: &g.catcher,
 	})
 }
 
@@ -124,6 +107,13 @@ func (g *Group) Tick() {
 	g.collector.Tick()
 }
 
+// Idle reports whether all that the site has voted on or heard of is decided, applied
+// and stored. Ticks are then only needed to free memory and to collect.
+func (g *Group) Idle() bool {
+	decided := g.driver.Decided()
+	return g.acceptor.Floor() == decided && g.acceptor.Highest() == decided && g.catcher.GoalsMetBy(decided)
+}
+
 // StartCatchUp starts to catch up with a position that a peer knows decided.
 func (g *Group) StartCatchUp(p txlog.Position) { g.catcher.StartCatchUp(p) }
 
@@ -132,3 +122,6 @@ func (g *Group) CountAsMoved() { g.driver.CountAsMoved() }
 
 // Describe returns the group's tip and the number of its latest move.
 func (g *Group) Describe() (wire.GroupTip, uint64) { return g.driver.Describe() }
+
+// LastMove returns the number of the group's latest move.
+func (g *Group) LastMove() uint64 { return g.driver.LastMove() }

@@ -60,7 +60,7 @@ type Site struct {
 	formed, vetted *work.Future
 	// voted is set when the age is due to rise.
 	voted   atomic.Bool
-	updater *work.Worker
+	updater work.Worker
 	// logged is the last problem that the updater logged.
 	logged string
 
@@ -72,7 +72,6 @@ type Site struct {
 // that is damaged, is another's or is of too high a level.
 func Open(ctx context.Context, o Options) (*Site, error) {
 	s := &Site{options: o, started: time.Now(), formed: work.NewFuture(), vetted: work.NewFuture(), heard: reports{}}
-	s.updater = work.NewWorker(o.Scope, s.update)
 	s.members.Store(&txlog.Membership{})
 	var err error
 	if s.identity, err = openIdentity(ctx, o); err != nil {
@@ -150,12 +149,14 @@ func (s *Site) Hear(peer *wire.Site) {
 	s.heard[peer.Voter.Site] = peer
 	s.mu.Unlock()
 	if id := s.identity.current.Load(); !s.vetted.Finished() || ageOf(peer.Ages, id.Voter) > id.Age {
-		s.updater.Kick()
+		s.updateSoon()
 	}
 }
 
 // Tick starts the site's periodic work.
-func (s *Site) Tick() { s.updater.Kick() }
+func (s *Site) Tick() { s.updateSoon() }
+
+func (s *Site) updateSoon() { s.updater.Kick(s.options.Scope, s.update) }
 
 func (s *Site) reports() reports {
 	s.mu.Lock()
@@ -190,7 +191,7 @@ func (s *Site) update() {
 		scope.Logger().Error("the store is older than other sites remember it: it was restored from a copy and has forgotten votes")
 	}
 	if !id.Formed && id.revision != before.revision {
-		s.updater.Kick()
+		s.updateSoon()
 	}
 	if id.Formed && !s.formed.Finished() {
 		s.formed.Finish(nil)

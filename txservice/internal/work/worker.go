@@ -1,24 +1,22 @@
 package work
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/paxoscp/paxoscp/internal/stack"
+)
 
 // Worker runs a job at least once after each kick, and never twice at a time.
-// What piles up during one run is the next run's batch.
-type Worker struct {
-	scope *Scope
-	job   func()
-	kicks atomic.Int64
-}
+// What piles up during one run is the next run's batch. The zero Worker is idle.
+type Worker struct{ kicks atomic.Int64 }
 
-// NewWorker returns a worker that is idle.
-func NewWorker(scope *Scope, job func()) *Worker { return &Worker{scope: scope, job: job} }
-
-// Kick has the job run soon, on another goroutine.
-func (w *Worker) Kick() {
+// Kick has the job run soon, on another goroutine. Each kick must name the same job.
+func (w *Worker) Kick(scope *Scope, job func()) {
 	if w.kicks.Add(1) == 1 {
-		w.scope.Go(func() {
+		scope.Go(func() {
+			stack.Grow()
 			for n := w.kicks.Load(); n > 0; n = w.kicks.Add(-n) {
-				w.job()
+				job()
 			}
 		})
 	}

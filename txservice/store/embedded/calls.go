@@ -3,6 +3,8 @@ package embedded
 import (
 	"context"
 	"sync"
+
+	"github.com/paxoscp/paxoscp/internal/stack"
 )
 
 // maxCalls bounds the reads in progress, and apart from them the writes, those
@@ -86,6 +88,7 @@ func detach[T any](ctx context.Context, l lane, call func() (T, error)) (T, erro
 	done := make(chan error, 1)
 	go func() {
 		defer l.calls.active.Done()
+		stack.Grow()
 		var err error
 		result, err = call()
 		<-l.tokens

@@ -1,0 +1,35 @@
+package stack
+
+import (
+	"runtime"
+	"runtime/debug"
+	"testing"
+	"unsafe"
+)
+
+// A compiler that saw through reserve would leave the stack to move in a deep call.
+func TestStackDoesNotMoveAfterItHasGrown(t *testing.T) {
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection may shrink it
+	moved := make(chan bool)
+	go func() {
+		Grow()
+		var local byte
+		before := uintptr(unsafe.Pointer(&local))
+		descend(8)
+		moved <- uintptr(unsafe.Pointer(&local)) != before
+	}()
+	if <-moved {
+		t.Error("it moved")
+	}
+}
+
+// descend uses a KiB of stack for each level.
+//
+//go:noinline
+func descend(levels int) {
+	var frame [1 << 10]byte
+	if levels > 1 {
+		descend(levels - 1)
+	}
+	runtime.KeepAlive(&frame)
+}
