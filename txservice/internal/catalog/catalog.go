@@ -28,11 +28,11 @@ type Group interface {
 	CountAsMoved()
 	// Describe returns the group's tip and the number of its latest move.
 	Describe() (wire.GroupTip, uint64)
-	// LastMove returns that number alone, which is cheaper.
+	// LastMove returns the number of the latest move, at less cost than Describe.
 	LastMove() uint64
 	// Tick does the group's periodic work.
 	Tick()
-	// Idle reports whether none of that work is urgent.
+	// Idle reports whether none of the periodic work is urgent.
 	Idle() bool
 }
 

@@ -120,7 +120,7 @@ func (d *Driver) Describe() (wire.GroupTip, uint64) {
 	}, d.move
 }
 
-// LastMove returns that number alone.
+// LastMove returns the number of the group's latest move.
 func (d *Driver) LastMove() uint64 {
 	d.mu.Lock()
 	defer d.mu.Unlock()
