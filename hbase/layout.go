@@ -23,6 +23,9 @@ const (
 	// tombstone is the value of a deleted attribute or row.
 	tombstone = "\x00paxoscp:deleted"
 
+	// ledgerMark begins the rows of ledgers. No escaped name begins so.
+	ledgerMark = "%ledger/"
+
 	// Each table has one cell for its [stamp]. The row has no colon, so it is in no
 	// group's range, and no record has the column.
 	stampRow       = "%stamp"
@@ -37,7 +40,12 @@ var groupEscaper = strings.NewReplacer("%", "%25", ":", "%3A")
 type prefix string
 
 func prefixOf(group store.Group) prefix {
-	return prefix(groupEscaper.Replace(string(group)) + ":")
+	owner, isLedger := store.LedgerOf(group)
+	escaped := groupEscaper.Replace(string(owner))
+	if isLedger {
+		return prefix(ledgerMark + escaped + ":")
+	}
+	return prefix(escaped + ":")
 }
 
 func (p prefix) row(key string) string { return string(p) + key }

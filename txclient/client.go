@@ -23,6 +23,7 @@ type Client struct {
 	protocol committer
 	running  runLimiter
 	source   source
+	level    levelCheck
 	log      logrus.FieldLogger
 
 	life context.Context

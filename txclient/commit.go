@@ -126,7 +126,7 @@ func (c *Client) resultOf(group txlog.Group, id txlog.ID, verdict txlog.Verdict,
 		if wire.CodeOf(cause) == wire.TooOld {
 			cause = classify(cause)
 		}
-		return result, &UnknownOutcomeError{result.ID, cause}
+		return result, &UnknownOutcomeError{result.ID, cause, string(group)}
 	}
 	if err != nil {
 		return result, err

@@ -37,7 +37,7 @@ func (l *conflicts) giveUp(attempts int, ended error) error {
 // never match ErrConflict, which says to run the transaction again.
 func (l *conflicts) mention(err error) error {
 	if unknown, ok := err.(*UnknownOutcomeError); ok { //nolint:errorlint // callers may assert the type, so it stays outermost
-		return &UnknownOutcomeError{unknown.ID, l.mention(unknown.Cause)}
+		return &UnknownOutcomeError{unknown.ID, l.mention(unknown.Cause), unknown.Group}
 	}
 	return fmt.Errorf("%w; earlier attempts ended in %v (%s)", err, l, l.last.Error())
 }

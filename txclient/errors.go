@@ -38,8 +38,13 @@ var (
 	ErrNotFound = errors.New("not found")
 
 	// ErrInvalid means that the call was wrong: an empty group name, a malformed
-	// id, a write in a View, or the use of a transaction that has ended.
+	// id, a write in a View, the use of a transaction that has ended, or of a feature
+	// that needs "paxoscp upgrade" first.
 	ErrInvalid = errors.New("invalid call")
+
+	// ErrRefused means that an increment would pass its bound, or met a value that is
+	// not 8 bytes long. The whole transaction is aborted, and Update does not rerun it.
+	ErrRefused = errors.New("increment refused")
 
 	// ErrReplaced means that a new cluster has taken the place of the client's, as
 	// after a restore from a backup. Close the client and open another. It comes
@@ -53,6 +58,8 @@ type UnknownOutcomeError struct {
 	ID ID
 	// Cause says why the client stopped trying.
 	Cause error
+	// Group is the one that ID is of. Of several, any settles them all.
+	Group string
 }
 
 func (e *UnknownOutcomeError) Error() string {

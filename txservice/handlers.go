@@ -39,6 +39,7 @@ var handlers = [wire.Kinds]handler{
 	wire.KindChangeSites:       (*Service).changeSites,
 	wire.KindMigrate:           (*Service).migrate,
 	wire.KindUpgrade:           (*Service).upgrade,
+	wire.KindRequire:           (*Service).require,
 	wire.KindUnknown:           (*Service).refuse,
 }
 
@@ -130,6 +131,10 @@ func (s *Service) migrate(ctx context.Context, c group.Call) error {
 // stores marked until it is withdrawn.
 func (s *Service) upgrade(_ context.Context, c group.Call) error {
 	return s.level.Raise(s.scope.Life(), c.Request.Upgrade.To)
+}
+
+func (s *Service) require(ctx context.Context, c group.Call) error {
+	return s.level.Require(ctx, c.Request.Require.Level, c.Request.Require.Feature)
 }
 
 // tryAlone lets the survivor of two sites use the system group.

@@ -42,6 +42,10 @@ type Coder struct {
 // Decoding reports whether fields are being filled in.
 func (c *Coder) Decoding() bool { return c.decoding }
 
+// Exhausted reports whether a decoding has no input left in this message, so that a
+// type may skip fields that are seldom there.
+func (c *Coder) Exhausted() bool { return c.decoding && len(c.buf) == 0 }
+
 const maxPooled = 1 << 20
 
 var coders = sync.Pool{New: func() any { return new(Coder) }}

@@ -19,6 +19,26 @@ func Uint[T ~uint8 | ~uint32 | ~uint64](c *Coder, n Number, v *T) {
 	}
 }
 
+// Uints codes repeated unsigned integers, packed.
+func Uints[T ~uint32](c *Coder, n Number, v *[]T) {
+	var packed []byte
+	if !c.decoding {
+		for _, x := range *v {
+			packed = protowire.AppendVarint(packed, uint64(x))
+		}
+	}
+	Bytes(c, n, &packed)
+	for c.decoding && len(packed) > 0 {
+		x, size := protowire.ConsumeVarint(packed)
+		if size < 0 || uint64(T(x)) != x {
+			c.failed = true
+			return
+		}
+		*v = append(*v, T(x))
+		packed = packed[size:]
+	}
+}
+
 // Int codes a signed integer as protobuf's int64.
 func Int[T ~int | ~int64](c *Coder, n Number, v *T) {
 	x := uint64(*v)

@@ -129,10 +129,18 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 }
 
 func withLost(req *wire.Request, lost []string) *wire.Request {
-	if req.Commit == nil || len(lost) == 0 {
-		return req
+	switch {
+	case len(lost) == 0:
+	case req.Commit != nil:
+		commit := *req.Commit
+		commit.Lost = lost
+		return &wire.Request{Group: req.Group, Commit: &commit}
+	case req.Across != nil:
+		across := *req.Across
+		across.Lost = lost
+		return &wire.Request{Across: &across}
 	}
-	return &wire.Request{Group: req.Group, Commit: &wire.Commit{Tx: req.Commit.Tx, Lost: lost}}
+	return req
 }
 
 // call waits out overload for a while. Another site would only pass the load on

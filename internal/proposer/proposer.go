@@ -121,7 +121,7 @@ func (a *attempt) fullPath(ctx context.Context) ([]txlog.Value, error) {
 	a.highest = ballot
 	promises := a.newRound(ballot)
 	err := promises.run(ctx, sites, &wire.Request{Group: a.Group, Prepare: &wire.Prepare{
-		Epoch: a.chain.Members.Epoch, Lead: paxos.Lead{Ballot: ballot}, Position: a.position,
+		Epoch: a.chain.Members.Epoch, Lead: paxos.Lead{Ballot: ballot}, Position: a.position, Supports: wire.NewestLevel,
 	}})
 	if err == nil && a.Combine {
 		promises.linger(ctx)
@@ -183,7 +183,7 @@ func (a *attempt) nextGranter() txlog.Voter {
 
 func (a *attempt) acceptRequest(ballot paxos.Ballot, value txlog.Value) *wire.Request {
 	return &wire.Request{Group: a.Group, Accept: &wire.Accept{
-		Epoch: a.chain.Members.Epoch, Lead: paxos.Lead{Ballot: ballot}, Position: a.position, Value: value,
+		Epoch: a.chain.Members.Epoch, Lead: paxos.Lead{Ballot: ballot}, Position: a.position, Value: value, Supports: wire.NewestLevel,
 	}}
 }
 

@@ -19,7 +19,10 @@ func (b *Batch) Size() int { return b.size }
 
 // Blocks reports whether the batch holds v's transaction or one that it cannot
 // follow.
-func (b *Batch) Blocks(v *Validator) bool { return v.fateAmong(b.txs, b.filter) != Open }
+func (b *Batch) Blocks(v *Validator) bool {
+	fate, _ := v.fateAmong(b.txs, b.filter)
+	return fate != Open
+}
 
 // Add appends a transaction that the batch does not block, unless that would
 // take a batch that is not empty past maxSize.

@@ -16,16 +16,26 @@ type Chain struct {
 	Granter Voter
 	// Horizon is the lowest position that a transaction may still read at.
 	Horizon Position
-	// Written is the last position that changed any data.
+	// Written is the last position that changed any data, or the ledger.
 	Written Position
-	// Writes counts the writes in the prefix.
+	// Writes counts the writes in the prefix, the ledger's too.
 	Writes uint64
 	// Members choose the value at Position+1.
 	Members Membership
 	// Pending takes over at PendingAt, unless that is 0.
 	Pending   Membership
 	PendingAt Position
+	// Ledger counts the locks, claims and proofs at the end of the prefix.
+	Ledger Balance
+	// DroppedAt is the position of the last drop. Nothing that was written up to there
+	// is the group's data any more.
+	DroppedAt Position
+	// Vacant is set if Written is not 0, yet no data was written since the last drop.
+	Vacant bool
 }
+
+// Exists reports whether users see the group: it has been written, and not dropped since.
+func (ch *Chain) Exists() bool { return ch.Written != 0 && !ch.Vacant }
 
 // Fields implements [codec.Message].
 func (ch *Chain) Fields(c *codec.Coder) {
@@ -38,6 +48,9 @@ func (ch *Chain) Fields(c *codec.Coder) {
 	codec.Struct(c, 7, &ch.Pending)
 	codec.Uint(c, 8, &ch.PendingAt)
 	codec.Uint(c, 9, &ch.Writes)
+	codec.Struct(c, 10, &ch.Ledger)
+	codec.Uint(c, 11, &ch.DroppedAt)
+	codec.Bool(c, 12, &ch.Vacant)
 }
 
 // Genesis returns the chain of a group's empty log.
@@ -78,15 +91,32 @@ func (ch Chain) AppendDecoded(v Value, e Entry) (Chain, *Record) {
 }
 
 func (ch *Chain) take(tx *Tx) {
+	if tx.Posting != nil {
+		ch.Ledger.take(tx, ch.Position)
+		ch.Vacant = !ch.Exists()
+		// A reader that confirms must look at a new lock, as at a write.
+		ch.noteWrites(tx.Posting.Len())
+	}
 	if len(tx.Writes) > 0 {
-		ch.Written = ch.Position
-		ch.Writes = ch.Writes + uint64(len(tx.Writes))
+		ch.Vacant = false
+		ch.noteWrites(len(tx.Writes))
+	}
+	if tx.Drop {
+		ch.DroppedAt = ch.Position
+		ch.Horizon = ch.Position
+		ch.Vacant = true
+		ch.noteWrites(1)
 	}
 	ch.Horizon = max(ch.Horizon, tx.Horizon)
 	// One change at a time; a later one is proposed again.
 	if tx.Sites != nil && ch.PendingAt == 0 && tx.Sites.Epoch > ch.Members.Epoch {
 		ch.Pending, ch.PendingAt = *tx.Sites, ch.Position+Window
 	}
+}
+
+func (ch *Chain) noteWrites(count int) {
+	ch.Written = ch.Position
+	ch.Writes += uint64(count)
 }
 
 // Extend returns the digest of a prefix followed by one more value.

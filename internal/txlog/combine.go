@@ -8,13 +8,14 @@ const exactCandidates = 6
 // Combine is the paper's generateCombinedValue. It returns own followed by as
 // many transactions from the voted values as can follow it, each once and
 // within [MaxTx]. Only a value that was validated against ch gives any: the
-// others may conflict with the decided log, or be in it already.
+// others may conflict with the decided log, or be in it already. Nor does one that
+// holds more than plain transactions, as they may rest on each other. ch has no locks.
 func Combine(ch Chain, own *Tx, voted []Value) []Tx {
 	seen := map[ID]bool{own.ID: true}
 	var candidates []Tx
 	for _, v := range voted {
 		e := v.Entry()
-		if e.Prev != ch.Digest {
+		if e.Prev != ch.Digest || !e.Plain() {
 			continue
 		}
 		for _, tx := range e.Txs {

@@ -86,13 +86,13 @@ func TestValidatorVerdicts(t *testing.T) {
 		value Value
 		want  Verdict
 	}{
-		"alone":                   {valueAfter(start, own), Verdict{Committed, 2, false}},
-		"overwritten at once":     {valueAfter(start, own, rival), Verdict{Committed, 2, true}},
-		"fenced too late":         {valueAfter(start, own, Tx{Fence: &own.ID}), Verdict{Committed, 2, true}},
-		"conflict":                {valueAfter(start, rival), Verdict{Conflicted, 2, false}},
-		"fence":                   {valueAfter(start, append(bystanders, Tx{Fence: &own.ID})...), Verdict{Fenced, 2, false}},
+		"alone":                   {valueAfter(start, own), Verdict{Fate: Committed, Position: 2}},
+		"overwritten at once":     {valueAfter(start, own, rival), Verdict{Fate: Committed, Position: 2, Combined: true}},
+		"fenced too late":         {valueAfter(start, own, Tx{Fence: &own.ID}), Verdict{Fate: Committed, Position: 2, Combined: true}},
+		"conflict":                {valueAfter(start, rival), Verdict{Fate: Conflicted, Position: 2}},
+		"fence":                   {valueAfter(start, append(bystanders, Tx{Fence: &own.ID})...), Verdict{Fate: Fenced, Position: 2}},
 		"another's fence":         {valueAfter(start, Tx{Fence: &other}), Verdict{}},
-		"horizon past its begin":  {valueAfter(start, Tx{Horizon: 2}), Verdict{Expired, 2, false}},
+		"horizon past its begin":  {valueAfter(start, Tx{Horizon: 2}), Verdict{Fate: Expired, Position: 2}},
 		"horizon at its begin":    {valueAfter(start, Tx{Horizon: 1}), Verdict{}},
 		"itself in a void entry":  {valueAfter(genesis(), own), Verdict{}},
 		"a rival in a void entry": {valueAfter(genesis(), rival), Verdict{}},

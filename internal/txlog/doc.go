@@ -15,6 +15,9 @@
 //     out otherwise the entry is void, at every site alike, and has no effect.
 //   - A transaction's [Fate] depends on the log alone, and the first entry that
 //     settles it is final. So it commits at most once, however often it is proposed.
+//   - An entry states all that it writes: the result of an increment, the writes of a
+//     resolved [Part], and its [Posting] in the ledger. So applying it reads nothing.
+//     Package ledger has the rules by which a proposer works those out.
 //   - A change of sites takes effect one [Window] after its entry, so a prefix tells
 //     who votes on every position that can be open.
 package txlog

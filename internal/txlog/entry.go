@@ -35,7 +35,7 @@ func (e *Entry) Value() Value { return NewValue(codec.Marshal(e)) }
 // Check refuses an entry that no correct proposer would offer at a position.
 func (e *Entry) Check(at Position) error {
 	for i := range e.Txs {
-		if err := e.Txs[i].Check(); err != nil {
+		if err := e.Txs[i].checkLogged(); err != nil {
 			return err
 		}
 		if e.Txs[i].ID.Begin >= at {
@@ -43,6 +43,16 @@ func (e *Entry) Check(at Position) error {
 		}
 	}
 	return nil
+}
+
+// Plain reports whether all the entry's transactions are [Tx.Plain].
+func (e *Entry) Plain() bool {
+	for i := range e.Txs {
+		if !e.Txs[i].Plain() {
+			return false
+		}
+	}
+	return true
 }
 
 // Fold returns the entry's writes with one final write per cell and at most one

@@ -21,6 +21,9 @@ func keyProbe(key string) probe {
 	return mix(h)
 }
 
+// KeyHash returns a well-mixed hash of a key. It is no part of any format.
+func KeyHash(key string) uint64 { return uint64(keyProbe(key)) }
+
 func idProbe(id ID) probe { return mix(binary.LittleEndian.Uint64(id.Nonce[:])) }
 
 func mix(h uint64) probe {
@@ -41,11 +44,15 @@ func newFilter(txs []Tx) filter {
 }
 
 func (f filter) with(tx *Tx) filter {
-	if f == nil || tx.Fence != nil || tx.Horizon != 0 {
+	if f == nil || tx.Drop || tx.Horizon != 0 {
 		return nil
 	}
 	word, mask := f.locate(idProbe(tx.ID))
 	*word |= mask
+	if tx.Fence != nil {
+		word, mask = f.locate(idProbe(*tx.Fence))
+		*word |= mask
+	}
 	for i := range tx.Writes {
 		word, mask = f.locate(keyProbe(tx.Writes[i].Key))
 		*word |= mask

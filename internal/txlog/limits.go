@@ -16,11 +16,14 @@ const (
 	MaxTx = 4 << 20
 )
 
-// What a transaction and each of its reads and writes count beyond their own
-// bytes. Both exceed what the encoding adds.
+// What a transaction, each of its reads and writes, and the rest count beyond their
+// own bytes. Together they exceed what the encoding adds.
 const (
-	txOverhead   = 64
-	itemOverhead = 16
+	txOverhead      = 64
+	itemOverhead    = 16
+	addOverhead     = 32
+	shareOverhead   = 80
+	releaseOverhead = 40
 )
 
 // ErrTooLarge reports something over its limit.

@@ -73,7 +73,7 @@ func TestSizeBoundsTheEncoding(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		tx := Tx{ID: ID{Begin: math.MaxUint64}, Horizon: math.MaxUint64}
 		for range rapid.IntRange(0, 3).Draw(t, "items") {
-			tx.Writes = append(tx.Writes, Write{anyWrite.Draw(t, "write").Kind, upTo(t, MaxKey), upTo(t, MaxAttr), []byte(upTo(t, 16384))})
+			tx.Writes = append(tx.Writes, Write{Kind: anyWrite.Draw(t, "write").Kind, Key: upTo(t, MaxKey), Attr: upTo(t, MaxAttr), Value: []byte(upTo(t, 16384))})
 			tx.Reads.Cells = append(tx.Reads.Cells, Cell{upTo(t, MaxKey), upTo(t, MaxAttr)})
 			tx.Reads.Ranges = append(tx.Reads.Ranges, Range{upTo(t, MaxKey+1), upTo(t, MaxKey+1)})
 		}
@@ -81,7 +81,7 @@ func TestSizeBoundsTheEncoding(t *testing.T) {
 			t.Fatalf("a transaction of size %d adds %d bytes to an entry", tx.Size(), adds)
 		}
 	})
-	largest := Write{DeleteAttr, text[:MaxKey], text[:MaxAttr], []byte(text)}
+	largest := Write{Kind: DeleteAttr, Key: text[:MaxKey], Attr: text[:MaxAttr], Value: []byte(text)}
 	if adds := len(codec.Marshal(&Tx{Writes: []Write{largest}})) - len(codec.Marshal(&Tx{})); adds > largest.Size() {
 		t.Errorf("a write of size %d adds %d bytes", largest.Size(), adds)
 	}
@@ -171,7 +171,7 @@ func FuzzEntry(f *testing.F) {
 	f.Add([]byte{})
 	f.Add(valueAfter(genesis()).Bytes)
 	f.Add(valueAfter(genesis(),
-		Tx{ID: id(1), Reads: ReadSet{[]Cell{{"a", "x"}}, []Range{Row("b"), {"c", ""}}}, Writes: []Write{{Put, "a", "x", []byte("1")}, {Kind: DeleteRow, Key: "a"}}},
+		Tx{ID: id(1), Reads: ReadSet{[]Cell{{"a", "x"}}, []Range{Row("b"), {"c", ""}}}, Writes: []Write{{Key: "a", Attr: "x", Value: []byte("1")}, {Kind: DeleteRow, Key: "a"}}},
 		Tx{ID: id(2), Fence: &fenced, Horizon: 1, Sites: &Membership{2, []Member{{Voter{"a", 1}, []string{"a:1"}}}}},
 	).Bytes)
 	f.Fuzz(func(t *testing.T, b []byte) {

@@ -8,11 +8,13 @@ type Fate uint8
 const (
 	// Open means that the transaction may still commit.
 	Open Fate = iota
-	// Committed means that the transaction is in the log.
+	// Committed means that the transaction is in the log. For a part, that is only
+	// its group's yes.
 	Committed
-	// Conflicted means that something it read was written since.
+	// Conflicted means that something it read was written since, or the group dropped.
 	Conflicted
-	// Fenced means that someone asked for its outcome before it committed.
+	// Fenced means that someone asked for its outcome before it committed, or that an
+	// increment was refused.
 	Fenced
 	// Expired means that the horizon passed the position at which it began.
 	Expired
@@ -24,6 +26,11 @@ type Verdict struct {
 	Position Position
 	// Combined is set if the transaction committed in an entry with others.
 	Combined bool
+	// Held is set if what is in the log is a part, whose writes are held back.
+	Held bool
+	// Sums is set for a commit with increments, and Refusal if one was refused.
+	Sums    *Sums
+	Refusal *Refusal
 }
 
 // Fields implements [codec.Message].
@@ -31,6 +38,9 @@ func (v *Verdict) Fields(c *codec.Coder) {
 	codec.Uint(c, 1, &v.Fate)
 	codec.Uint(c, 2, &v.Position)
 	codec.Bool(c, 3, &v.Combined)
+	codec.Bool(c, 4, &v.Held)
+	codec.Optional(c, 5, &v.Sums)
+	codec.Optional(c, 6, &v.Refusal)
 }
 
 // Validator follows the log on behalf of one transaction. Since every proposer
@@ -56,29 +66,41 @@ func (v *Validator) See(r *Record) Verdict {
 	if r.Position != v.Through+1 {
 		panic("txlog: a validator skipped a position")
 	}
-	if fate := v.fateAmong(r.Entry.Txs, r.filter); fate != Open {
-		return Verdict{fate, r.Position, fate == Committed && len(r.Entry.Txs) > 1}
+	fate, by := v.fateAmong(r.Entry.Txs, r.filter)
+	switch fate {
+	case Open:
+		v.Through++
+		return Verdict{}
+	case Committed:
+		return Verdict{Fate: fate, Position: r.Position, Combined: len(r.Entry.Txs) > 1, Held: by.Part != nil, Sums: by.Sums()}
 	}
-	v.Through++
-	return Verdict{}
+	return Verdict{Fate: fate, Position: r.Position, Refusal: by.refusalOf(v.Tx.ID)}
 }
 
-func (v *Validator) fateAmong(txs []Tx, f filter) Fate {
+func (t *Tx) refusalOf(id ID) *Refusal {
+	if t.Fence == nil || *t.Fence != id {
+		return nil
+	}
+	return t.Refusal
+}
+
+// fateAmong also returns the transaction that settles the fate, if one does.
+func (v *Validator) fateAmong(txs []Tx, f filter) (Fate, *Tx) {
 	if !f.mayHold(v.probes) {
-		return Open
+		return Open, nil
 	}
 	// The id comes first: its neighbours may well overwrite what it read.
 	for i := range txs {
 		if txs[i].ID == v.Tx.ID {
-			return Committed
+			return Committed, &txs[i]
 		}
 	}
 	for i := range txs {
 		if fate := fateAfter(&txs[i], v.Tx); fate != Open {
-			return fate
+			return fate, &txs[i]
 		}
 	}
-	return Open
+	return Open, nil
 }
 
 // fateAfter is the conflict rule: it returns Open if later may commit after
@@ -91,6 +113,8 @@ func fateAfter(earlier, later *Tx) Fate {
 		return Fenced
 	case earlier.Horizon > later.ID.Begin:
 		return Expired
+	case earlier.Drop:
+		return Conflicted
 	}
 	for i := range earlier.Writes {
 		if later.Reads.Overlaps(&earlier.Writes[i]) {

@@ -35,6 +35,12 @@ const (
 	KindChangeSites
 	KindMigrate
 	KindUpgrade
+	KindRequire
+	KindAcross
+	KindClaim
+	KindResolve
+	KindSettle
+	KindLocks
 	// Kinds is the number of kinds.
 	Kinds
 )
@@ -113,6 +119,12 @@ var needs = [Kinds]Needs{
 	KindChangeSites:       {AdminLane, Long, OnceFormed, withSites},
 	KindMigrate:           {AdminLane, Long, OnceFormed, 0},
 	KindUpgrade:           {AdminLane, Long, OnceFormed, 0},
+	KindRequire:           {ReadLane, Long, OnceFormed, 0},
+	KindAcross:            {CommitLane, Long, AsTransaction, 0},
+	KindClaim:             {CommitLane, Long, AsTransaction, withChain},
+	KindResolve:           {CommitLane, Long, AsTransaction, 0},
+	KindSettle:            {CommitLane, Long, AsTransaction, 0},
+	KindLocks:             {CatchUpLane, Short, OnceFormed, 0},
 }
 
 // Needs returns the kind's row of the table.
@@ -165,6 +177,18 @@ func (r *Request) Kind() Kind {
 		return KindMigrate
 	case r.Upgrade != nil:
 		return KindUpgrade
+	case r.Require != nil:
+		return KindRequire
+	case r.Across != nil:
+		return KindAcross
+	case r.Claim != nil:
+		return KindClaim
+	case r.Resolve != nil:
+		return KindResolve
+	case r.Settle != nil:
+		return KindSettle
+	case r.Locks != nil:
+		return KindLocks
 	}
 	return KindUnknown
 }

@@ -14,8 +14,11 @@ const (
 	// FirstLevel is that of the first release, which knows of no levels and so
 	// leaves every field of this type 0.
 	FirstLevel Level = 1
+	// LockLevel adds transactions across groups, claims, increments, the change feed
+	// and drops.
+	LockLevel Level = 2
 	// NewestLevel is the highest that this release supports.
-	NewestLevel Level = 2
+	NewestLevel = LockLevel
 )
 
 // OrFirst reads a field that the first release leaves out.
@@ -76,3 +79,18 @@ type Upgrade struct {
 
 // Fields implements [codec.Message].
 func (u *Upgrade) Fields(c *codec.Coder) { codec.Uint(c, 1, &u.To) }
+
+// Require fails, as [Invalid], unless the cluster has reached a level. A client asks
+// before it first uses a feature, since an older service would not refuse the fields
+// that it does not know, but skip them.
+type Require struct {
+	Level Level
+	// Feature names what needs it, for the error.
+	Feature string
+}
+
+// Fields implements [codec.Message].
+func (r *Require) Fields(c *codec.Coder) {
+	codec.Uint(c, 1, &r.Level)
+	codec.Bytes(c, 2, &r.Feature)
+}

@@ -20,6 +20,8 @@ type Prepare struct {
 	Position txlog.Position
 	// Alone is set by the survivor of two sites while it rebuilds the other.
 	Alone bool
+	// Supports is the newest level of a proposer for one position.
+	Supports Level
 }
 
 // Fields implements [codec.Message].
@@ -28,6 +30,7 @@ func (p *Prepare) Fields(c *codec.Coder) {
 	codec.Struct(c, 2, &p.Lead)
 	codec.Uint(c, 3, &p.Position)
 	codec.Bool(c, 4, &p.Alone)
+	codec.Uint(c, 5, &p.Supports)
 }
 
 // Accept asks for a vote. The reply has an Answer, with the first Entries if
@@ -44,6 +47,8 @@ type Accept struct {
 	// Adopted marks a value that may have been chosen already. It is voted for
 	// even if it is malformed, since the position can take no other.
 	Adopted bool
+	// Supports is the newest level of a proposer that is no leader.
+	Supports Level
 }
 
 // Notice reports whether the message only brings Chosen, and asks for no vote.
@@ -57,6 +62,7 @@ func (a *Accept) Fields(c *codec.Coder) {
 	codec.Struct(c, 4, &a.Value)
 	codec.Uint(c, 5, &a.Chosen)
 	codec.Bool(c, 6, &a.Adopted)
+	codec.Uint(c, 7, &a.Supports)
 }
 
 // Learn is the paper's APPLY: it names the value chosen at a position.

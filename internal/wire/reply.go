@@ -35,6 +35,12 @@ type Reply struct {
 	// Behind warns that a [Begin] or [Read] was answered by a site that may have
 	// missed much of the log, and with it a rise of the horizon.
 	Behind bool
+	// Waiting says that a lock or claim held the request up. It is to be sent again.
+	Waiting bool
+	// Group and Proof answer an [Across], and Open a [Locks].
+	Group txlog.Group
+	Proof txlog.Manifest
+	Open  []txlog.ID
 }
 
 // Fields implements [codec.Message].
@@ -55,6 +61,10 @@ func (r *Reply) Fields(c *codec.Coder) {
 	codec.Optional(c, 14, &r.Sites)
 	codec.Int(c, 15, &r.Collected)
 	codec.Bool(c, 16, &r.Behind)
+	codec.Bool(c, 17, &r.Waiting)
+	codec.Bytes(c, 18, &r.Group)
+	codec.List(c, 19, (*[]txlog.Share)(&r.Proof))
+	codec.List(c, 20, &r.Open)
 }
 
 // Code says what the sender of a failed request should do next.

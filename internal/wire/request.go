@@ -32,6 +32,14 @@ type Request struct {
 	// Aborted tells a service's counters of an abort that the client decided.
 	Aborted bool
 	Upgrade *Upgrade
+	Require *Require
+
+	Across *Across
+	Claim  *Claim
+	// Resolve commits a resolve, if its part is open. The reply is empty.
+	Resolve *txlog.Resolve
+	Settle  *Settle
+	Locks   *Locks
 }
 
 // NewProbe returns a request that a service passes only if it serves clients,
@@ -62,4 +70,10 @@ func (r *Request) Fields(c *codec.Coder) {
 	codec.Optional(c, 17, &r.Migrate)
 	codec.Bool(c, 18, &r.Aborted)
 	codec.Optional(c, 19, &r.Upgrade)
+	codec.Optional(c, 20, &r.Require)
+	codec.Optional(c, 21, &r.Across)
+	codec.Optional(c, 22, &r.Claim)
+	codec.Optional(c, 23, &r.Resolve)
+	codec.Optional(c, 24, &r.Settle)
+	codec.Optional(c, 25, &r.Locks)
 }

@@ -37,7 +37,26 @@ type Read struct {
 	Hold bool
 	// Probe asks the service to fail unless its store also takes a write now.
 	Probe bool
+	// Locked says what to do about a cell that is write-locked at the position.
+	Locked OnLock
+	// Ledger reads the group's ledger in place of its data, past any locks.
+	Ledger bool
 }
+
+// OnLock is how a [Read] treats a write lock. All but PastLocks wait for the resolve,
+// and read as usual after an abort.
+type OnLock uint8
+
+const (
+	// FailOnCommit is what the first release's clients get. The error is TooOld, unless
+	// the service may pick a later position.
+	FailOnCommit OnLock = iota
+	// MoveOnCommit gives a Waiting reply with no cells. Its Page.At is the position to
+	// try next, which is the same if the lock is still there.
+	MoveOnCommit
+	// PastLocks is for copies of a site's state.
+	PastLocks
+)
 
 // Fields implements [codec.Message].
 func (r *Read) Fields(c *codec.Coder) {
@@ -49,6 +68,8 @@ func (r *Read) Fields(c *codec.Coder) {
 	codec.Int(c, 6, &r.Rows)
 	codec.Bool(c, 7, &r.Hold)
 	codec.Bool(c, 8, &r.Probe)
+	codec.Uint(c, 9, &r.Locked)
+	codec.Bool(c, 10, &r.Ledger)
 }
 
 // Page is part of the answer to a [Read]. It may be empty and not the last.
@@ -80,7 +101,8 @@ func (v *Cell) Fields(c *codec.Coder) {
 }
 
 // Check asks whether what was read at one position still holds at a later,
-// decided one. The reply's Verdict is Open if it does.
+// decided one. The reply's Verdict is Open if it does. A write lock at that position
+// counts as a write.
 type Check struct {
 	Reads       txlog.ReadSet
 	At, Through txlog.Position
@@ -94,7 +116,7 @@ func (k *Check) Fields(c *codec.Coder) {
 }
 
 // Commit hands a transaction to the group's leader, through any service. The
-// reply has a final Verdict, or if Forwarded perhaps only another Lead.
+// reply has a final Verdict, or if Forwarded perhaps only another Lead, or Waiting.
 type Commit struct {
 	Tx txlog.Tx
 	// Forwarded marks a commit that a service passes on. It goes no further.
@@ -104,6 +126,9 @@ type Commit struct {
 	// Lost lists the sites that the client cannot reach, which spares the
 	// service a timeout of its own if the leader is among them.
 	Lost []string
+	// Leaderless has the service propose by plain Paxos if the group has no leader,
+	// rather than bring one in.
+	Leaderless bool
 }
 
 // Fields implements [codec.Message].
@@ -112,6 +137,7 @@ func (m *Commit) Fields(c *codec.Coder) {
 	codec.Bool(c, 2, &m.Forwarded)
 	codec.Uint(c, 3, &m.Through)
 	codec.Strings(c, 4, &m.Lost)
+	codec.Bool(c, 5, &m.Leaderless)
 }
 
 // Outcome settles a transaction, fencing it if it is still open. The reply has

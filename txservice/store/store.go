@@ -15,7 +15,10 @@
 // and package storetest holds the suite that every implementation passes.
 package store
 
-import "errors"
+import (
+	"errors"
+	"strings"
+)
 
 // ErrDamaged is wrapped by the error of a store that has lost or changed
 // something that it had acknowledged. A store returns it, when it opens or from
@@ -39,8 +42,22 @@ type Store interface {
 }
 
 // Group names a transaction group with up to 256 arbitrary bytes. The empty
-// name is the system group.
+// name is the system group. [Data] also takes the longer names of ledgers.
 type Group string
+
+// ledgerPrefix is longer than any group's name.
+var ledgerPrefix = strings.Repeat("%", 257)
+
+// Ledger returns the name under which [Data] holds the group's locks. It is one that
+// users cannot give a group, and a store may treat it like any other.
+func (g Group) Ledger() Group { return Group(ledgerPrefix) + g }
+
+// LedgerOf reverses [Group.Ledger], for a store that would rather keep a short name.
+// It returns any other name as it is, and false.
+func LedgerOf(name Group) (Group, bool) {
+	owner, isLedger := strings.CutPrefix(string(name), ledgerPrefix)
+	return Group(owner), isLedger
+}
 
 // Position is a place in a group's log, counted from 1 and below 1<<62. It is
 // also the version of each cell written there.

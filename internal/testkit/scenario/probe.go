@@ -51,13 +51,13 @@ func (c *Cluster) Standing(at string) wire.Standing {
 // Prepare asks for a promise at a position, or with position 0 at all.
 func (c *Cluster) Prepare(at string, p txlog.Position, b paxos.Ballot) paxos.Answer {
 	c.T.Helper()
-	return *c.Ask(at, wire.Request{Prepare: &wire.Prepare{Epoch: 1, Lead: paxos.Lead{Ballot: b}, Position: p}}).Answer
+	return *c.Ask(at, wire.Request{Prepare: &wire.Prepare{Epoch: 1, Lead: paxos.Lead{Ballot: b}, Position: p, Supports: wire.NewestLevel}}).Answer
 }
 
 // Accept asks for a vote.
 func (c *Cluster) Accept(at string, p txlog.Position, b paxos.Ballot, v txlog.Value) paxos.Answer {
 	c.T.Helper()
-	return *c.Ask(at, wire.Request{Accept: &wire.Accept{Epoch: 1, Lead: paxos.Lead{Ballot: b}, Position: p, Value: v}}).Answer
+	return *c.Ask(at, wire.Request{Accept: &wire.Accept{Epoch: 1, Lead: paxos.Lead{Ballot: b}, Position: p, Value: v, Supports: wire.NewestLevel}}).Answer
 }
 
 // Vote has each service vote for a value, and tells nobody the result.

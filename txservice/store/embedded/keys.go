@@ -22,7 +22,9 @@ const (
 
 	escape   = 0x01 // 0x00 is written 0x01 0x01, and 0x01 is written 0x01 0x02
 	groupEnd = "\x01\x03"
-	textEnd  = 0x00
+	// ledgerEnd takes the place of groupEnd in the keys of that group's ledger.
+	ledgerEnd = "\x01\x05"
+	textEnd   = 0x00
 
 	// A row's tombstones come before its cells, so that the seek that rules
 	// them out lands on the first cell.
@@ -92,7 +94,12 @@ func appendPast(dst, prefix []byte) []byte {
 }
 
 func appendGroup(dst []byte, space byte, group store.Group) []byte {
-	return append(appendEscaped(append(dst, space), string(group)), groupEnd...)
+	owner, isLedger := store.LedgerOf(group)
+	dst = appendEscaped(append(dst, space), string(owner))
+	if isLedger {
+		return append(dst, ledgerEnd...)
+	}
+	return append(dst, groupEnd...)
 }
 
 func appendRow(dst []byte, group store.Group, key string) []byte {
