@@ -22,6 +22,9 @@ func (e *Endpoint) roomFor(f *frame) (used *load, bound load) {
 	if f.lane == OpeningLane && f.size <= chunkSize && (e.admission.queue.len() > 0 || e.busy()) {
 		return &e.admission.load, e.bounds.admission
 	}
+	if f.lane == WaitingLane {
+		return &e.serving.waiting, e.bounds.waiting
+	}
 	return e.serving.of(f.lane), e.bounds.serving
 }
 

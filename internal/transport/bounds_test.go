@@ -34,6 +34,22 @@ func TestClientsCannotStarveServices(t *testing.T) {
 	}
 }
 
+func TestLongPollsCannotStarveTransactions(t *testing.T) {
+	simulate(t, 2*ms, after(time.Second), func(r *rig) {
+		r.server.SetServingBound(4, 500_000)
+		r.server.SetWaitingBound(20, 500_000)
+		r.launch(20, transport.WaitingLane, 10)
+		time.Sleep(100 * ms)
+		r.mustFail(r.client, transport.WaitingLane, 10, transport.ErrOverloaded)
+		start := time.Now()
+		mustEcho(t, r.client, server, transport.OpeningLane, 10)
+		if took := time.Since(start); took != time.Second+2*ms {
+			t.Errorf("a transaction's first request took %v beside long polls", took)
+		}
+		r.mustRest()
+	})
+}
+
 func TestOpenCallsAreBounded(t *testing.T) {
 	simulate(t, 2*ms, after(time.Second), func(r *rig) {
 		r.client.SetCallingBound(5, 1000)

@@ -61,6 +61,7 @@ type Endpoint struct {
 	peers      map[Peer]*peer
 	byChannel  map[channelID]*peer
 	openCalls  int
+	openPolls  int // those of openCalls in the WaitingLane
 	replyBytes int
 	finished   struct{ first, last *call }
 

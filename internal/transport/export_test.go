@@ -29,6 +29,11 @@ func (e *Endpoint) setBounds(edit func(*bounds)) {
 	edit(&e.bounds)
 }
 
+// SetWaitingBound limits the long polls that the endpoint serves.
+func (e *Endpoint) SetWaitingBound(count, bytes int) {
+	e.setBounds(func(b *bounds) { b.waiting = load{count, bytes} })
+}
+
 // Held is what an endpoint keeps for calls and requests.
 type Held struct{ Calls, Requests, Bytes, InFlight, Timers int }
 
@@ -37,7 +42,7 @@ func (e *Endpoint) Held() Held {
 	e.mu.Lock()
 	defer e.unlock()
 	h := Held{Calls: e.openCalls, Requests: e.admission.count, Bytes: e.replyBytes + e.admission.bytes}
-	for _, l := range e.serving {
+	for _, l := range []load{e.serving.services, e.serving.clients, e.serving.waiting} {
 		h.Requests += l.count
 		h.Bytes += l.bytes
 	}
@@ -49,7 +54,7 @@ func (e *Endpoint) Held() Held {
 	}
 	for _, p := range e.peers {
 		add(&p.channel)
-		h.Bytes += p.load[0].bytes + p.load[1].bytes
+		h.Bytes += p.load.services.bytes + p.load.clients.bytes + p.load.waiting.bytes
 	}
 	for _, s := range e.sessions {
 		add(&s.channel)

@@ -47,7 +47,7 @@ func (p *peer) start(c *call, now time.Duration) error {
 	}
 	used.count++
 	used.bytes += size
-	p.e.openCalls++
+	p.e.countCall(c.req.lane, 1)
 	c.peer, c.prev = p, p.newest
 	if c.prev == nil {
 		p.oldest = c
@@ -63,6 +63,15 @@ func (p *peer) start(c *call, now time.Duration) error {
 	}
 	p.issue(c, now)
 	return nil
+}
+
+// countCall counts a call that opens or ends. Long polls are counted apart too, since
+// they are no sign that more is about to be sent.
+func (e *Endpoint) countCall(lane Lane, change int) {
+	e.openCalls += change
+	if lane == WaitingLane {
+		e.openPolls += change
+	}
 }
 
 func (p *peer) issue(c *call, now time.Duration) {
@@ -98,7 +107,7 @@ func (p *peer) finish(c *call, reply []byte, err error) {
 	used := p.load.of(c.req.lane)
 	used.count--
 	used.bytes -= len(c.req.body)
-	p.e.openCalls--
+	p.e.countCall(c.req.lane, -1)
 	p.withdraw(c)
 	if c.prev == nil {
 		p.oldest = c.next

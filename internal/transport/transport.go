@@ -87,15 +87,28 @@ const ClientLanes Lane = 8
 // load it waits until the transactions that are open have left room.
 const OpeningLane Lane = 12
 
+// WaitingLane is the client lane for long polls, which spend their time waiting. It
+// has bounds of its own, so that any number of them leave room for transactions.
+const WaitingLane Lane = 15
+
 const laneCount = 16
 
 // load counts messages and their bytes.
 type load struct{ count, bytes int }
 
-// loads holds a load for the service lanes and one for the client lanes.
-type loads [2]load
+// loads holds a load for each class: the service lanes, the [WaitingLane] and the other
+// client lanes.
+type loads struct{ services, clients, waiting load }
 
-func (l *loads) of(lane Lane) *load { return &l[lane/ClientLanes] }
+func (l *loads) of(lane Lane) *load {
+	switch {
+	case lane < ClientLanes:
+		return &l.services
+	case lane == WaitingLane:
+		return &l.waiting
+	}
+	return &l.clients
+}
 
 func (l *load) admits(size int, limit load) bool {
 	return l.count < limit.count && l.bytes+size <= limit.bytes
@@ -104,6 +117,7 @@ func (l *load) admits(size int, limit load) bool {
 // bounds limit an endpoint's memory.
 type bounds struct {
 	serving   load // per class: requests from arrival until their replies are acknowledged
+	waiting   load // in place of serving, for long polls
 	admission load // requests that wait to open a transaction
 	calling   load // per peer and class: open calls
 	replies   int  // bytes of replies being reassembled
@@ -114,6 +128,7 @@ type bounds struct {
 func defaultBounds() bounds {
 	return bounds{
 		serving:   load{count: 4096, bytes: 64 << 20},
+		waiting:   load{count: 16384, bytes: 64 << 20},
 		admission: load{count: 32768, bytes: 8 << 20},
 		calling:   load{count: 32768, bytes: 128 << 20},
 		replies:   128 << 20,

@@ -37,7 +37,7 @@ func (e *Endpoint) schedule(c *channel) {
 	e.ready.push(c)
 	if !e.writing && !e.closed {
 		e.writing = true
-		e.wake <- e.openCalls+e.serving[0].count+e.serving[1].count > crowd
+		e.wake <- e.openCalls-e.openPolls+e.serving.services.count+e.serving.clients.count > crowd
 	}
 }
 
