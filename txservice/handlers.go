@@ -40,6 +40,7 @@ var handlers = [wire.Kinds]handler{
 	wire.KindMigrate:           (*Service).migrate,
 	wire.KindUpgrade:           (*Service).upgrade,
 	wire.KindRequire:           (*Service).require,
+	wire.KindWatch:             (*Service).watch,
 	wire.KindUnknown:           (*Service).refuse,
 }
 

@@ -210,10 +210,11 @@ func (p *Peers) check(from Service, req *wire.Request, reply *wire.Reply) (*wire
 	return nil, reply.Error
 }
 
-// The transport gives these two lanes a meaning of its own.
+// The transport gives these lanes a meaning of its own.
 var (
 	_ = [1]struct{}{}[transport.Lane(wire.ReadLane)-transport.ClientLanes]
 	_ = [1]struct{}{}[transport.Lane(wire.OpeningLane)-transport.OpeningLane]
+	_ = [1]struct{}{}[transport.Lane(wire.WaitingLane)-transport.WaitingLane]
 )
 
 func laneOf(r *wire.Request) transport.Lane { return transport.Lane(r.Kind().Needs().Lane) }

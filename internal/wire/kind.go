@@ -41,6 +41,7 @@ const (
 	KindResolve
 	KindSettle
 	KindLocks
+	KindWatch
 	// Kinds is the number of kinds.
 	Kinds
 )
@@ -58,6 +59,7 @@ const (
 	CommitLane  Lane = 9
 	AdminLane   Lane = 10
 	OpeningLane Lane = 12
+	WaitingLane Lane = 15
 )
 
 // Deadline is how long a service works on a request.
@@ -125,6 +127,7 @@ var needs = [Kinds]Needs{
 	KindResolve:           {CommitLane, Long, AsTransaction, 0},
 	KindSettle:            {CommitLane, Long, AsTransaction, 0},
 	KindLocks:             {CatchUpLane, Short, OnceFormed, 0},
+	KindWatch:             {WaitingLane, Long, AsTransaction, withFeed},
 }
 
 // Needs returns the kind's row of the table.
@@ -189,6 +192,8 @@ func (r *Request) Kind() Kind {
 		return KindSettle
 	case r.Locks != nil:
 		return KindLocks
+	case r.Watch != nil:
+		return KindWatch
 	}
 	return KindUnknown
 }
@@ -214,6 +219,7 @@ const (
 	withStanding
 	withSite
 	withSites
+	withFeed
 )
 
 // Answers reports whether the reply has the parts that req's sender relies on.
@@ -221,5 +227,6 @@ func (r *Reply) Answers(req *Request) bool {
 	needed := req.Kind().Needs().reply
 	met := func(part parts, present bool) bool { return present || needed&part == 0 }
 	return met(withChain, r.Chain != nil) && met(withAnswer, r.Answer != nil) &&
-		met(withStanding, r.Standing != nil) && met(withSite, r.Site != nil) && met(withSites, r.Sites != nil)
+		met(withStanding, r.Standing != nil) && met(withSite, r.Site != nil) && met(withSites, r.Sites != nil) &&
+		met(withFeed, r.Feed != nil)
 }

@@ -41,6 +41,7 @@ type Reply struct {
 	Group txlog.Group
 	Proof txlog.Manifest
 	Open  []txlog.ID
+	Feed  *Feed
 }
 
 // Fields implements [codec.Message].
@@ -65,6 +66,7 @@ func (r *Reply) Fields(c *codec.Coder) {
 	codec.Bytes(c, 18, &r.Group)
 	codec.List(c, 19, (*[]txlog.Share)(&r.Proof))
 	codec.List(c, 20, &r.Open)
+	codec.Optional(c, 21, &r.Feed)
 }
 
 // Code says what the sender of a failed request should do next.

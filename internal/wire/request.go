@@ -40,6 +40,8 @@ type Request struct {
 	Resolve *txlog.Resolve
 	Settle  *Settle
 	Locks   *Locks
+
+	Watch *Watch
 }
 
 // NewProbe returns a request that a service passes only if it serves clients,
@@ -76,4 +78,5 @@ func (r *Request) Fields(c *codec.Coder) {
 	codec.Optional(c, 23, &r.Resolve)
 	codec.Optional(c, 24, &r.Settle)
 	codec.Optional(c, 25, &r.Locks)
+	codec.Optional(c, 26, &r.Watch)
 }

@@ -63,7 +63,7 @@ var rules = slices.Concat([]rule{
 	[]string{"counters", "level", "replica", "system", "work"},
 	[]string{"catalog", "confirm", "damage", "driver", "gossip", "health"},
 	[]string{"acceptor", "data", "site"},
-	[]string{"collect", "commit"},
+	[]string{"collect", "commit", "feed"},
 	[]string{"catchup"},
 	[]string{"group"},
 ))

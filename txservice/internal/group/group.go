@@ -21,6 +21,7 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/confirm"
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
+	"github.com/paxoscp/paxoscp/txservice/internal/feed"
 )
 
 // Group is one service's view of one group. It is safe for concurrent use.
@@ -45,6 +46,7 @@ type Group struct {
 	judge     commit.Judge
 	committer commit.Committer
 	pins      collect.Pins
+	feed      feed.Feed
 }
 
 // open reads a group's state. firstMembers is asked only if there is none yet. Each
@@ -89,6 +91,8 @@ func (g *Group) connect(floor txlog.Chain) {
 
 	g.judge = commit.Judge{Group: g.name, Bookmarks: s.bookmarks, Memory: g.driver, Log: &g.log, Claims: &g.confirmer}
 	g.committer = commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, Catcher: &g.catcher}
+
+	g.feed = feed.New(s.feed, g.name, watched{g})
 
 	g.pins = collect.Pins{Scope: s.Scope, Peers: s.Peers, Group: g.name}
 	g.collector = collect.New(s.collect, collect.Parts{

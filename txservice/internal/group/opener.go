@@ -15,6 +15,7 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/damage"
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
+	"github.com/paxoscp/paxoscp/txservice/internal/feed"
 	"github.com/paxoscp/paxoscp/txservice/internal/site"
 	"github.com/paxoscp/paxoscp/txservice/internal/system"
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
@@ -49,6 +50,7 @@ type shared struct {
 	commit    *commit.Shared
 	bookmarks *commit.Bookmarks
 	collect   *collect.Shared
+	feed      *feed.Shared
 }
 
 func newShared(o Options) *shared {
@@ -67,6 +69,7 @@ func newShared(o Options) *shared {
 		}),
 		commit:    &commit.Shared{Scope: o.Scope, Peers: o.Peers, Alone: quorum.Alone},
 		bookmarks: &commit.Bookmarks{},
+		feed:      feed.NewShared(o.Scope, o.Site.Roster),
 		collect: collect.NewShared(collect.Options{
 			Scope: o.Scope, Peers: o.Peers, Store: o.Store, Counters: o.Counters, Voter: o.Site.Voter,
 			History: func() time.Duration { return o.Config().History },
