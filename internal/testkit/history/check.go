@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 )
 
 // Verdict is the checker's decision.
@@ -20,11 +21,12 @@ const (
 // Result is a verdict with its evidence.
 type Result struct {
 	Verdict Verdict
-	// Group, Reason and Involved explain any verdict but Valid.
+	// Group, Reason and Involved explain any verdict but Valid. Groups that transactions
+	// span are judged together, and Group lists them with commas.
 	Group    string
 	Reason   string
 	Involved []Txn
-	// FullSearches counts the groups for which positions led to no valid order.
+	// FullSearches counts the sets of groups for which positions led to no valid order.
 	FullSearches int
 }
 
@@ -44,13 +46,10 @@ func Check(txns []Txn) Result {
 // CheckWithin is like [Check] with a budget of steps for each search. Steps,
 // unlike time, give the same verdict on every machine.
 func CheckWithin(txns []Txn, steps int) Result {
-	groups := map[string][]*Txn{}
-	for i := range txns {
-		groups[txns[i].Group] = append(groups[txns[i].Group], &txns[i])
-	}
+	groups := byJoinedGroups(txns)
 	worst, fullSearches := Result{Verdict: Valid}, 0
 	for _, name := range slices.Sorted(maps.Keys(groups)) {
-		result := checkGroup(groups[name], steps)
+		result := checkJoined(groups[name], steps)
 		fullSearches += result.FullSearches
 		if result.Verdict == Violation || result.Verdict == Undecided && worst.Verdict == Valid {
 			worst, worst.Group = result, name
@@ -63,7 +62,41 @@ func CheckWithin(txns []Txn, steps int) Result {
 	return worst
 }
 
-func checkGroup(txns []*Txn, steps int) Result {
+// byJoinedGroups splits a history into parts that have no group in common. If each has a
+// valid order so has the whole, as with the objects of a linearizable system.
+func byJoinedGroups(txns []Txn) map[string][]*Txn {
+	joined := map[string][]string{}
+	homes := make([]string, len(txns))
+	for i := range txns {
+		names := txns[i].groups()
+		if len(names) == 0 {
+			names = []string{txns[i].Group}
+		}
+		homes[i] = names[0]
+		if !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(joined[homes[i]], name) }) {
+			continue
+		}
+		for _, name := range slices.Clone(names) {
+			names = append(names, joined[name]...)
+		}
+		slices.Sort(names)
+		names = slices.Compact(names)
+		for _, name := range names {
+			joined[name] = names
+		}
+	}
+	titles := map[string]string{}
+	for name, names := range joined {
+		titles[name] = strings.Join(names, ", ")
+	}
+	parts := map[string][]*Txn{}
+	for i, home := range homes {
+		parts[titles[home]] = append(parts[titles[home]], &txns[i])
+	}
+	return parts
+}
+
+func checkJoined(txns []*Txn, steps int) Result {
 	if result, found := checkRecords(txns); found {
 		return result
 	}
@@ -109,9 +142,9 @@ func checkRecords(txns []*Txn) (Result, bool) {
 		switch {
 		case !consistent:
 			return finding(Violation, "a transaction was given two different outcomes", t), true
-		case answer.Outcome > Aborted || slices.ContainsFunc(t.Ops, func(op Op) bool { return op.Kind > KindDeleteRow }):
+		case answer.Outcome > Refused || slices.ContainsFunc(t.Ops, func(op Op) bool { return op.Kind > KindDrop }):
 			return finding(Undecided, "a record has an undefined outcome or kind of operation", t), true
-		case answer.Outcome == Committed && answer.At < t.Call:
+		case answer.Outcome.judged() && answer.At < t.Call:
 			return finding(Undecided, "a record ends before its call; take all times from one clock", t), true
 		}
 	}

@@ -5,17 +5,16 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sort"
 )
 
 // maxAccesses bounds the memory for scans and row operations, each of which
 // touches every cell that was ever written in its range.
 const maxAccesses = 50_000_000
 
-type cell struct{ key, attr string }
+type cell struct{ group, key, attr string }
 
 func compareCells(a, b cell) int {
-	return cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.attr, b.attr))
+	return cmp.Or(cmp.Compare(a.group, b.group), cmp.Compare(a.key, b.key), cmp.Compare(a.attr, b.attr))
 }
 
 type cellValue struct {
@@ -24,41 +23,45 @@ type cellValue struct {
 }
 
 // compiler reduces operations to the facts that a transaction needs and leaves.
-// A cell that nobody puts is always absent, so only the others are numbered.
+// A cell that nobody puts or adds to is always absent, so only the others are numbered.
 type compiler struct {
 	problem
 	cells  []cell // sorted
 	cellID map[cell]cellID
 	facts  map[cellValue]factID
 	values []string // by fact
+	// isCounter says, by cell, whether anyone adds to it.
+	isCounter []bool
+	texts     texts
 
 	// The transaction in hand: what it knows of each cell, and what it has touched.
 	view    []factID
 	written []bool
 	touched []cellID
 	reads   []factID
+	counts  []count
 	// unwritten is its read of a value that no live transaction puts.
 	unwritten *Op
 }
 
 const noFact factID = -1
 
-// compile returns the problem for one group, or nil and the verdict if that is already plain.
+// compile returns the problem for some groups, or nil and the verdict if that is already plain.
 func compile(all []*Txn) (*problem, Result) {
 	var live []*Txn
 	for _, t := range all {
-		if answer, _ := t.definiteAnswer(); answer.Outcome == Committed && len(t.Ops) > 0 || answer.Outcome == Unknown && t.writes() {
+		if answer, _ := t.definiteAnswer(); answer.Outcome.judged() && len(t.Ops) > 0 || answer.Outcome == Unknown && t.writes() {
 			live = append(live, t)
 		}
 	}
 	slices.SortStableFunc(live, func(a, b *Txn) int { return cmp.Compare(a.Call, b.Call) })
 	c := newCompiler(live)
-	clients, accesses := map[string]int{}, 0
+	accesses := 0
 	for _, t := range live {
 		answer, _ := t.definiteAnswer()
-		bad := slices.IndexFunc(t.Ops, func(op Op) bool { return !c.add(op) })
+		bad := slices.IndexFunc(t.Ops, func(op Op) bool { return !c.add(t.groupOf(&op), op) })
 		unwritten := c.unwritten
-		reads, writes := c.finish()
+		n := c.finish(t, answer)
 		switch {
 		case bad >= 0 && answer.Outcome == Unknown:
 			continue // It cannot have taken effect.
@@ -67,20 +70,17 @@ func compile(all []*Txn) (*problem, Result) {
 		case bad >= 0:
 			return nil, finding(Violation, fmt.Sprintf("operation %d contradicts its own arguments or an earlier operation of its transaction: %v", bad+1, t.Ops[bad]), t)
 		}
-		accesses += len(reads) + len(writes)
+		accesses += len(n.reads) + len(n.writes) + len(n.counts)
 		if accesses > maxAccesses {
 			return nil, finding(Undecided, fmt.Sprintf("the operations cover more than %d cells in all; use fewer keys or narrower scans", maxAccesses))
 		}
-		if _, ok := clients[t.Client]; !ok {
-			clients[t.Client] = len(clients)
-		}
-		c.nodes = append(c.nodes, newNode(t, answer, clients[t.Client], reads, writes))
+		c.nodes = append(c.nodes, n)
 	}
 	p := c.problem
-	p.clients = len(clients)
+	p.joinSessions()
 	if reader, fact := p.prepare(); reader >= 0 {
 		at := c.cells[p.cellOf[fact]]
-		return nil, unwrittenRead(all, p.nodes[reader].txn, Get(at.key, at.attr, c.values[fact]))
+		return nil, unwrittenRead(all, p.nodes[reader].txn, Get(at.key, at.attr, c.values[fact]).In(at.group))
 	}
 	return &p, Result{}
 }
@@ -90,36 +90,43 @@ func unwrittenRead(all []*Txn, reader *Txn, read Op) Result {
 	involved := []*Txn{reader}
 	for _, t := range all {
 		if t != reader && len(involved) <= mostWriters && slices.ContainsFunc(t.Ops, func(op Op) bool {
-			return op.Kind == KindPut && op.Key == read.Key && op.Attr == read.Attr && op.Value == read.Value
+			return op.Kind == KindPut && t.groupOf(&op) == read.Group && op.Key == read.Key && op.Attr == read.Attr && op.Value == read.Value
 		}) {
 			involved = append(involved, t)
 		}
+	}
+	if !reader.spansGroups() {
+		read.Group = ""
 	}
 	return finding(Violation, fmt.Sprintf("no transaction that can have committed in time leaves the value of this read: %v", read), involved...)
 }
 
 func newCompiler(txns []*Txn) *compiler {
-	c := &compiler{cellID: map[cell]cellID{}, facts: map[cellValue]factID{}}
-	eachPut := func(visit func(cell, string)) {
+	c := &compiler{cellID: map[cell]cellID{}, facts: map[cellValue]factID{}, texts: texts{}}
+	each := func(kind Kind, visit func(cell, string)) {
 		for _, t := range txns {
 			for i := range t.Ops {
-				if op := &t.Ops[i]; op.Kind == KindPut {
-					visit(cell{op.Key, op.Attr}, op.Value)
+				if op := &t.Ops[i]; op.Kind == kind {
+					visit(cell{t.groupOf(op), op.Key, op.Attr}, op.Value)
 				}
 			}
 		}
 	}
-	eachPut(func(at cell, _ string) { c.cellID[at] = 0 })
+	each(KindPut, func(at cell, _ string) { c.cellID[at] = 0 })
+	each(KindAdd, func(at cell, _ string) { c.cellID[at] = 0 })
 	c.cells = slices.SortedFunc(maps.Keys(c.cellID), compareCells)
 	c.cellCount = len(c.cells)
 	for i, at := range c.cells {
 		c.cellID[at] = cellID(i)
 		c.cellOf, c.view = append(c.cellOf, cellID(i)), append(c.view, noFact)
+		c.groupOf = append(c.groupOf, at.group)
 	}
 	c.values, c.written = make([]string, c.cellCount), make([]bool, c.cellCount)
-	eachPut(func(at cell, value string) {
+	c.isCounter = make([]bool, c.cellCount)
+	each(KindAdd, func(at cell, _ string) { c.isCounter[c.cellID[at]] = true })
+	each(KindPut, func(at cell, value string) {
 		key := cellValue{c.cellID[at], value}
-		if _, ok := c.facts[key]; !ok {
+		if _, ok := c.facts[key]; !ok && !c.isCounter[key.cell] {
 			c.facts[key] = factID(len(c.cellOf))
 			c.cellOf, c.values = append(c.cellOf, key.cell), append(c.values, value)
 		}
@@ -129,110 +136,154 @@ func newCompiler(txns []*Txn) *compiler {
 }
 
 // add takes in one operation, and reports whether any state could explain it.
-func (c *compiler) add(op Op) bool {
+func (c *compiler) add(group string, op Op) bool {
+	at := cell{group, op.Key, op.Attr}
+	id, numbered := c.cellID[at]
 	switch op.Kind {
 	case KindGet:
 		if op.Found {
-			fact, ok := c.lookUp(op.Key, op.Attr, op.Value)
-			return ok && c.read(fact)
+			return c.mayHold(at, op.Value) && c.read(id, &op.Value)
 		}
-		id, ok := c.cellID[cell{op.Key, op.Attr}]
-		return !ok || c.read(absent(id))
+		return !numbered || c.read(id, nil)
 	case KindGetRow:
-		return c.scan(op.Key, op.Key+"\x00", 0, op.Rows)
+		return c.scan(group, op.Key, op.Key+"\x00", 0, op.Rows)
 	case KindScan:
-		return c.scan(op.Key, op.To, op.Limit, op.Rows)
+		return c.scan(group, op.Key, op.To, op.Limit, op.Rows)
 	case KindPut:
-		fact, _ := c.lookUp(op.Key, op.Attr, op.Value)
-		c.write(fact)
+		c.write(id, &op.Value)
+	case KindAdd:
+		c.count(id, step{kind: increases, delta: op.Delta, bounded: op.Bounded, least: op.Least})
 	case KindDelete:
-		if id, ok := c.cellID[cell{op.Key, op.Attr}]; ok {
-			c.write(absent(id))
+		if numbered {
+			c.write(id, nil)
 		}
 	case KindDeleteRow:
-		for id := c.firstCell(op.Key); int(id) < c.cellCount && c.cells[id].key == op.Key; id++ {
-			c.write(absent(id))
-		}
+		c.erase(c.between(group, op.Key, op.Key+"\x00"))
+	case KindDrop:
+		c.erase(c.between(group, "", ""))
 	}
 	return true
 }
 
-func (c *compiler) scan(from, to string, limit int, rows []Row) bool {
+func (c *compiler) scan(group, from, to string, limit int, rows []Row) bool {
 	if limit > 0 && len(rows) > limit {
 		return false
 	}
-	var seen []factID
+	var seen []cellValue
 	for i, row := range rows {
 		if len(row.Attrs) == 0 || row.Key < from || to != "" && row.Key >= to || i > 0 && row.Key <= rows[i-1].Key {
 			return false
 		}
 		for attr, value := range row.Attrs {
-			fact, ok := c.lookUp(row.Key, attr, value)
-			if !ok {
+			at := cell{group, row.Key, attr}
+			if !c.mayHold(at, value) {
 				return false
 			}
-			seen = append(seen, fact)
+			seen = append(seen, cellValue{c.cellID[at], value})
 		}
 	}
-	slices.SortFunc(seen, func(a, b factID) int { return cmp.Compare(c.cellOf[a], c.cellOf[b]) })
+	slices.SortFunc(seen, func(a, b cellValue) int { return cmp.Compare(a.cell, b.cell) })
 	if limit > 0 && len(rows) == limit {
 		to = rows[limit-1].Key + "\x00" // A full scan says nothing of later rows.
 	}
-	for id := c.firstCell(from); int(id) < c.cellCount && (to == "" || c.cells[id].key < to); id++ {
-		fact := absent(id)
-		if len(seen) > 0 && c.cellOf[seen[0]] == id {
-			fact, seen = seen[0], seen[1:]
+	for id, end := c.between(group, from, to); id < end; id++ {
+		var value *string
+		if len(seen) > 0 && seen[0].cell == id {
+			value, seen = &seen[0].value, seen[1:]
 		}
-		if !c.read(fact) {
+		if !c.read(id, value) {
 			return false
 		}
 	}
 	return true
 }
 
-func (c *compiler) firstCell(key string) cellID {
-	return cellID(sort.Search(c.cellCount, func(i int) bool { return c.cells[i].key >= key }))
+// between returns the cells of a range of a group's rows. An empty to is no bound.
+func (c *compiler) between(group, from, to string) (first, end cellID) {
+	find := func(at cell) cellID {
+		i, _ := slices.BinarySearchFunc(c.cells, at, compareCells)
+		return cellID(i)
+	}
+	if to == "" {
+		return find(cell{group: group, key: from}), find(cell{group: group + "\x00"})
+	}
+	return find(cell{group: group, key: from}), find(cell{group: group, key: to})
 }
 
-func (c *compiler) lookUp(key, attr, value string) (factID, bool) {
-	if id, ok := c.cellID[cell{key, attr}]; ok {
-		if fact, ok := c.facts[cellValue{id, value}]; ok {
-			return fact, true
+// mayHold reports whether any transaction could leave a value in a cell.
+func (c *compiler) mayHold(at cell, value string) bool {
+	if id, ok := c.cellID[at]; ok {
+		if _, ok := c.facts[cellValue{id, value}]; ok || c.isCounter[id] {
+			return true
 		}
 	}
-	read := Get(key, attr, value)
+	read := Get(at.key, at.attr, value).In(at.group)
 	c.unwritten = &read
-	return noFact, false
+	return false
 }
 
-func (c *compiler) read(fact factID) bool {
-	id := c.cellOf[fact]
+// fact returns that of a cell that is no counter. Here and below, a nil value is absent.
+func (c *compiler) fact(id cellID, value *string) factID {
+	if value == nil {
+		return absent(id)
+	}
+	return c.facts[cellValue{id, *value}]
+}
+
+func (c *compiler) read(id cellID, value *string) bool {
+	if c.isCounter[id] {
+		c.count(id, step{kind: expects, amount: c.texts.amountOf(value)})
+		return true
+	}
+	fact := c.fact(id, value)
 	if c.view[id] == noFact {
 		c.view[id], c.touched, c.reads = fact, append(c.touched, id), append(c.reads, fact)
 	}
 	return c.view[id] == fact
 }
 
-func (c *compiler) write(fact factID) {
-	id := c.cellOf[fact]
+func (c *compiler) write(id cellID, value *string) {
+	if c.isCounter[id] {
+		c.count(id, step{kind: sets, amount: c.texts.amountOf(value)})
+		return
+	}
 	if c.view[id] == noFact {
 		c.touched = append(c.touched, id)
 	}
-	c.view[id], c.written[id] = fact, true
+	c.view[id], c.written[id] = c.fact(id, value), true
 }
 
-func (c *compiler) finish() (reads []factID, writes []write) {
-	reads = slices.Clone(c.reads)
+func (c *compiler) erase(first, end cellID) {
+	for id := first; id < end; id++ {
+		c.write(id, nil)
+	}
+}
+
+func (c *compiler) count(id cellID, s step) {
+	i, found := slices.BinarySearchFunc(c.counts, id, func(k count, id cellID) int { return cmp.Compare(k.cell, id) })
+	if !found {
+		c.counts = slices.Insert(c.counts, i, count{cell: id})
+	}
+	c.counts[i].steps = append(c.counts[i].steps, s)
+}
+
+// finish returns the node of the transaction in hand.
+func (c *compiler) finish(t *Txn, answer Answer) node {
+	n := newNode(t, answer)
+	n.reads, n.counts = slices.Clone(c.reads), c.counts
 	for _, id := range c.touched {
 		wasRead := len(c.reads) > 0 && c.cellOf[c.reads[0]] == id
 		if wasRead {
 			c.reads = c.reads[1:]
 		}
-		if c.written[id] {
-			writes = append(writes, write{fact: c.view[id], afterRead: wasRead})
+		if c.written[id] && !n.refused {
+			n.writes = append(n.writes, write{fact: c.view[id], afterRead: wasRead})
 		}
 		c.view[id], c.written[id] = noFact, false
 	}
-	c.touched, c.unwritten = c.touched[:0], nil
-	return reads, writes
+	for i := range n.counts {
+		n.counts[i].classify(n.refused)
+	}
+	c.touched, c.counts, c.unwritten = c.touched[:0], nil, nil
+	return n
 }

@@ -13,10 +13,10 @@ import (
 // model is the data as the tests see it, apart from the checker's two.
 type model map[cell]string
 
-func (m model) scan(from, to string, limit int) []Row {
+func (m model) scan(group, from, to string, limit int) []Row {
 	var rows []Row
 	for _, at := range slices.SortedFunc(maps.Keys(m), compareCells) {
-		if at.key < from || to != "" && at.key >= to {
+		if at.group != group || at.key < from || to != "" && at.key >= to {
 			continue
 		}
 		if len(rows) == 0 || rows[len(rows)-1].Key != at.key {
@@ -30,27 +30,47 @@ func (m model) scan(from, to string, limit int) []Row {
 	return rows
 }
 
-// execute applies ops and returns them with the results that they get.
-func (m model) execute(ops []Op) []Op {
+// execute applies ops and returns them with the results that they get, and whether an
+// increment failed.
+func (m model) execute(ops []Op) (done []Op, failed bool) {
 	ops = slices.Clone(ops)
 	for i := range ops {
 		op := &ops[i]
-		switch at := (cell{op.Key, op.Attr}); op.Kind {
+		switch at := (cell{op.Group, op.Key, op.Attr}); op.Kind {
 		case KindGet:
 			op.Value, op.Found = m[at]
 		case KindGetRow:
-			op.Rows = m.scan(op.Key, op.Key+"\x00", 0)
+			op.Rows = m.scan(op.Group, op.Key, op.Key+"\x00", 0)
 		case KindScan:
-			op.Rows = m.scan(op.Key, op.To, op.Limit)
+			op.Rows = m.scan(op.Group, op.Key, op.To, op.Limit)
 		case KindPut:
 			m[at] = op.Value
 		case KindDelete:
 			delete(m, at)
 		case KindDeleteRow:
-			maps.DeleteFunc(m, func(c cell, _ string) bool { return c.key == op.Key })
+			maps.DeleteFunc(m, func(c cell, _ string) bool { return c.group == op.Group && c.key == op.Key })
+		case KindDrop:
+			maps.DeleteFunc(m, func(c cell, _ string) bool { return c.group == op.Group })
+		case KindAdd:
+			failed = !m.add(at, *op) || failed
 		}
 	}
-	return ops
+	return ops, failed
+}
+
+// add is for numbers that are too small to overflow.
+func (m model) add(at cell, op Op) bool {
+	value, found := m[at]
+	if found && len(value) != 8 {
+		return false
+	}
+	var sum int64
+	for _, b := range []byte(value) {
+		sum = sum<<8 | int64(b)
+	}
+	sum += op.Delta
+	m[at] = Integer(sum)
+	return !op.Bounded || sum >= op.Least
 }
 
 // shape describes a random history, which is valid unless stale is set.
@@ -60,14 +80,23 @@ type shape struct {
 	values int
 	// These are shares of the transactions. A stale one reads an older state than it should.
 	unknown, local, stale float64
+	// groups, if set, is how many there are, and across the share of transactions that may span them.
+	groups int
+	across float64
+	// adds is the share of writes that are increments, and drops that of drops.
+	adds, drops float64
 }
 
 var simulated = shape{txns: 300, clients: 10, rows: 4, attrs: 3, unknown: 0.05, local: 0.3}
+
+var simulatedAcross = shape{txns: 300, clients: 10, rows: 4, attrs: 3, unknown: 0.02, local: 0.3, groups: 3, across: 0.4, adds: 0.2}
 
 func (s shape) randomOps(random *rand.Rand, txn int) []Op {
 	key := func() string { return "k" + strconv.Itoa(random.IntN(s.rows)) }
 	readOnly := random.IntN(3) == 0
 	ops := make([]Op, 1+random.IntN(4))
+	group := func() string { return "g" + strconv.Itoa(random.IntN(max(s.groups, 1))) }
+	home, spans := group(), random.Float64() < s.across
 	for i := range ops {
 		attr, value := "a"+strconv.Itoa(random.IntN(s.attrs)), fmt.Sprint(txn, ".", i)
 		if s.values > 0 {
@@ -82,9 +111,32 @@ func (s shape) randomOps(random *rand.Rand, txn int) []Op {
 		if readOnly {
 			choices = choices[:5]
 		}
-		ops[i] = choices[random.IntN(len(choices))]
+		op := choices[random.IntN(len(choices))]
+		if op.Kind >= KindPut {
+			op = s.vary(random, op)
+		}
+		ops[i] = op.In(home)
+		if spans {
+			ops[i] = op.In(group())
+		}
+	}
+	// A commit in one group returns its sums.
+	if last := ops[len(ops)-1]; last.Kind == KindAdd && !spans && random.IntN(2) == 0 {
+		ops = append(ops, GetAbsent(last.Key, last.Attr).In(home))
 	}
 	return ops
+}
+
+// vary may turn a write into a drop, an increment or the put of a number.
+func (s shape) vary(random *rand.Rand, op Op) Op {
+	n := int64(random.IntN(5) - 2)
+	switch {
+	case random.Float64() < s.drops:
+		return Drop()
+	case random.Float64() >= s.adds:
+		return op
+	}
+	return []Op{Add(op.Key, "a0", n), Add(op.Key, "a0", n), AddAtLeast(op.Key, "a0", n, 0), Put(op.Key, "a0", Integer(n))}[random.IntN(4)]
 }
 
 type timedTxn struct {
@@ -113,53 +165,105 @@ func schedule(random *rand.Rand, txns []Txn, clients int, unknown float64) []tim
 	return timed
 }
 
+// snapshot is all the data after some entry, and each group's position then.
+type snapshot struct {
+	data      model
+	positions map[string]Position
+}
+
+// author runs transactions one after another, to give them their results.
+type author struct {
+	shape
+	random *rand.Rand
+	log    []snapshot
+	// open is the group whose last entry may take more transactions, if there is one.
+	open string
+	// seen is how much of the log each client has seen in each group.
+	seen map[[2]string]int
+}
+
 func (s shape) generate(seed uint64) []Txn {
 	random := rand.New(rand.NewPCG(seed, 0))
 	txns := make([]Txn, s.txns)
-	log, seen, open := []model{{}}, map[string]int{}, false
+	a := &author{shape: s, random: random, log: []snapshot{{model{}, map[string]Position{}}}, seen: map[[2]string]int{}}
 	for i, t := range schedule(random, txns, s.clients, s.unknown) {
 		t.Ops, t.LocalReads = s.randomOps(random, i), random.Float64() < s.local
-		head := len(log) - 1
-		at := head
-		if t.mayLag() {
-			at = max(seen[t.Client], head-random.IntN(8))
-		}
-		t.ReadPosition = Position(at)
-		from := at
-		if random.Float64() < s.stale {
-			from = max(0, at-1-random.IntN(3))
-		}
-		t.Ops = maps.Clone(log[from]).execute(t.Ops)
-		fate := Answer{At: max(t.effect, t.Return) + time.Duration(random.IntN(50)), Outcome: Committed}
-		switch {
-		case t.Outcome == Unknown && random.IntN(2) == 0:
-			fate.Outcome = Aborted
-		case t.Outcome == Committed && random.IntN(10) == 0:
-			t.Outcome, fate.Outcome = Aborted, Aborted
-		case t.writes():
-			if !open || random.IntN(2) == 0 {
-				log = append(log, maps.Clone(log[head]))
-			}
-			at, open = len(log)-1, true
-			log[at].execute(t.Ops)
-			t.ReadPosition, fate.Position = Position(at-1), Position(at)
-		default:
-			open = open && at < head // A position that was read is closed.
-		}
-		if t.Outcome == Committed {
-			t.CommitPosition, seen[t.Client] = fate.Position, max(seen[t.Client], at)
-		}
-		if random.IntN(4) == 0 {
-			t.Answers = []Answer{fate}
-		}
+		a.run(t)
 	}
 	random.Shuffle(len(txns), func(i, j int) { txns[i], txns[j] = txns[j], txns[i] })
 	return txns
 }
 
+func (a *author) run(t timedTxn) {
+	random, groups, head := a.random, t.groups(), len(a.log)-1
+	at := head
+	if t.mayLag() {
+		at = max(a.seen[[2]string{t.Client, groups[0]}], head-random.IntN(8))
+	}
+	from := at
+	if random.Float64() < a.stale {
+		from = max(0, at-1-random.IntN(3))
+	}
+	var failed bool
+	t.Ops, failed = maps.Clone(a.log[from].data).execute(t.Ops)
+	t.ReadPosition = a.log[at].positions[groups[0]]
+	fate := Answer{At: max(t.effect, t.Return) + time.Duration(random.IntN(50)), Outcome: Committed}
+	switch {
+	case t.Outcome == Unknown && random.IntN(2) == 0, t.Outcome == Committed && random.IntN(10) == 0:
+		fate.Outcome = Aborted
+	case failed:
+		fate.Outcome = Refused
+	case t.writes():
+		at = a.commit(t.Ops, groups)
+		fate.Position = a.log[at].positions[groups[0]]
+		t.ReadPosition = fate.Position - 1
+	}
+	if fate.Outcome == Committed && !t.writes() && at == head {
+		a.open = "" // A position that was read is closed.
+	}
+	if len(groups) > 1 {
+		t.ReadPosition, fate.Position, t.Positions = 0, 0, map[string]Position{}
+	}
+	if t.Outcome == Committed {
+		t.Outcome, t.CommitPosition = fate.Outcome, fate.Position
+	}
+	for _, group := range groups {
+		if key := [2]string{t.Client, group}; t.Outcome == Committed {
+			a.seen[key] = max(a.seen[key], at)
+		}
+		if t.Outcome == Committed && len(groups) > 1 {
+			t.Positions[group] = a.log[at].positions[group]
+			if t.writes() {
+				t.Positions[group]--
+			}
+		}
+	}
+	if random.IntN(4) == 0 {
+		t.Answers = []Answer{fate}
+	}
+}
+
+// commit returns where in the log it has put some operations.
+func (a *author) commit(ops []Op, groups []string) int {
+	if len(groups) > 1 || a.open != groups[0] || a.random.IntN(2) == 0 {
+		last := a.log[len(a.log)-1]
+		next := snapshot{maps.Clone(last.data), maps.Clone(last.positions)}
+		for _, group := range groups {
+			next.positions[group] += Position(min(len(groups), 2)) // Across groups, a yes and a resolve.
+		}
+		a.log = append(a.log, next)
+	}
+	a.open = groups[0]
+	if len(groups) > 1 {
+		a.open = ""
+	}
+	a.log[len(a.log)-1].data.execute(ops)
+	return len(a.log) - 1
+}
+
 // bank returns transfers and audits, whose balances recur. The transfer with
-// index lost, if there is one, is acknowledged but has no effect.
-func bank(count, accounts, clients, lost int) []Txn {
+// index lost, if there is one, is acknowledged but has no effect. A position has about batch of them.
+func bank(count, accounts, clients, batch, lost int) []Txn {
 	random := rand.New(rand.NewPCG(7, 0))
 	txns := make([]Txn, count+1)
 	setup := &txns[count]
@@ -191,12 +295,39 @@ func bank(count, accounts, clients, lost int) []Txn {
 		} else if t.Outcome == Committed || random.IntN(2) == 0 {
 			balances[from], balances[to] = balances[from]-amount, balances[to]+amount
 		}
-		if random.IntN(8) == 0 {
+		if random.IntN(batch) == 0 {
 			position++
 		}
 		if t.Outcome == Committed {
 			t.CommitPosition = position
 		}
+	}
+	return txns
+}
+
+// spread deals a bank's accounts to some groups, whose positions cannot be compared.
+func spread(txns []Txn, groups int) []Txn {
+	groupOf := func(key string) string { return strconv.Itoa(int(key[len(key)-1]) % groups) }
+	for i := range txns {
+		t := &txns[i]
+		if scan := t.Ops[0]; scan.Kind == KindScan {
+			t.Ops = nil
+			for g := range groups {
+				rows := slices.DeleteFunc(slices.Clone(scan.Rows), func(r Row) bool { return groupOf(r.Key) != strconv.Itoa(g) })
+				t.Ops = append(t.Ops, Scan("", "", 0, rows...).In(strconv.Itoa(g)))
+			}
+		} else {
+			for j, op := range t.Ops {
+				t.Ops[j] = op.In(groupOf(op.Key))
+			}
+		}
+		t.Positions = map[string]Position{}
+		for _, group := range t.groups() {
+			if at := max(t.ReadPosition, t.CommitPosition); at != 0 {
+				t.Positions[group] = at * Position(1+group[0]-'0')
+			}
+		}
+		t.ReadPosition, t.CommitPosition = 0, 0
 	}
 	return txns
 }
@@ -207,6 +338,10 @@ func rehint(txns []Txn, hint func() Position) []Txn {
 	for i := range txns {
 		t := &txns[i]
 		t.ReadPosition, t.CommitPosition, t.Answers = hint(), hint(), slices.Clone(t.Answers)
+		t.Positions = map[string]Position{}
+		for _, group := range t.groups() {
+			t.Positions[group] = hint()
+		}
 		for j := range t.Answers {
 			t.Answers[j].Position = t.CommitPosition
 		}

@@ -9,11 +9,11 @@ import (
 const maxPart = 8192
 
 // minimizer finds a few nodes that have no valid order by themselves. It drops
-// every read that a node outside the part might explain, so a valid history has
-// only valid parts, and an invalid part proves the whole invalid.
+// every read that a node outside the part might explain, and every counter that one
+// changes, so a valid history has only valid parts, and an invalid part proves the whole invalid.
 type minimizer struct {
 	*problem
-	writers [][]nodeID // by cell, in the order of their calls
+	writers [][]nodeID // by cell, counters too, in the order of their calls
 	steps   int        // left
 }
 
@@ -24,9 +24,11 @@ func (p *problem) minimize(suspects []nodeID, steps int) []nodeID {
 	}
 	z := &minimizer{problem: p, writers: make([][]nodeID, p.cellCount), steps: steps}
 	for i := range p.nodes {
-		for _, w := range p.nodes[i].writes {
-			z.writers[p.cellOf[w.fact]] = append(z.writers[p.cellOf[w.fact]], nodeID(i))
-		}
+		p.eachAccess(&p.nodes[i], func(c cellID, u use) {
+			if u != reading {
+				z.writers[c] = append(z.writers[c], nodeID(i))
+			}
+		})
 	}
 	for reach := 1; z.steps > 0; reach *= 4 {
 		part := z.around(suspects, reach)
@@ -97,6 +99,9 @@ func (z *minimizer) around(suspects []nodeID, reach int) []nodeID {
 		for _, w := range z.nodes[id].writes {
 			near(z.writers[z.cellOf[w.fact]])
 		}
+		for _, k := range z.nodes[id].counts {
+			near(z.writers[k.cell])
+		}
 	}
 	slices.Sort(part)
 	return slices.Compact(part)
@@ -133,7 +138,7 @@ func (z *minimizer) invalid(part []nodeID, steps int) bool {
 // project returns the problem of a sorted part, numbered afresh.
 func (z *minimizer) project(part []nodeID) *problem {
 	sub := &problem{}
-	cells, facts, clients := map[cellID]cellID{}, map[factID]factID{}, map[int]int{}
+	cells, facts, sessions := map[cellID]cellID{}, map[factID]factID{}, numbering[sessionID]{}
 	writers := map[cellID][]nodeID{}
 	number := func(c cellID) {
 		if _, ok := cells[c]; !ok {
@@ -149,6 +154,12 @@ func (z *minimizer) project(part []nodeID) *problem {
 			number(z.cellOf[w.fact])
 			writers[z.cellOf[w.fact]] = append(writers[z.cellOf[w.fact]], id)
 		}
+		for _, k := range z.nodes[id].counts {
+			number(k.cell)
+			if k.use != reading {
+				writers[k.cell] = append(writers[k.cell], id)
+			}
+		}
 	}
 	renumber := func(f factID) factID {
 		if _, ok := facts[f]; !ok {
@@ -159,11 +170,23 @@ func (z *minimizer) project(part []nodeID) *problem {
 	readBy := slices.Repeat([]nodeID{nobody}, len(cells))
 	for _, id := range part {
 		old := &z.nodes[id]
-		z.steps -= forkCost + len(old.reads) + len(old.writes)
-		if _, ok := clients[old.client]; !ok {
-			clients[old.client] = len(clients)
+		z.steps -= forkCost + len(old.reads) + len(old.writes) + len(old.counts)
+		n := node{txn: old.txn, mayLag: old.mayLag, refused: old.refused, knownAt: old.knownAt, seen: old.seen}
+		for _, session := range old.binds {
+			n.binds = append(n.binds, sessions.of(session))
 		}
-		n := node{txn: old.txn, client: clients[old.client], mayLag: old.mayLag, knownAt: old.knownAt, seen: old.seen}
+		for _, session := range old.follows {
+			n.follows = append(n.follows, sessions.of(session))
+		}
+		for _, k := range old.counts {
+			if len(writers[k.cell]) == len(z.writers[k.cell]) {
+				k.cell = cells[k.cell]
+				n.counts = append(n.counts, k)
+			}
+		}
+		if n.refused && len(n.counts) < len(old.counts) {
+			n.refused, n.counts = false, nil // The increment that failed may be among those dropped.
+		}
 		for _, fact := range old.reads {
 			if c := z.cellOf[fact]; !z.explainedOutside(part, id, fact, writers[c]) {
 				n.reads, readBy[cells[c]] = append(n.reads, renumber(fact)), id
@@ -174,7 +197,7 @@ func (z *minimizer) project(part []nodeID) *problem {
 		}
 		sub.nodes = append(sub.nodes, n)
 	}
-	sub.cellCount, sub.clients = len(cells), len(clients)
+	sub.cellCount, sub.sessions = len(cells), len(sessions)
 	return sub
 }
 

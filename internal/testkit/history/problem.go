@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"sort"
 )
 
 type (
@@ -12,7 +11,7 @@ type (
 	cellID int32
 	// factID stands for a cell with a certain value. The first facts say that each cell is absent.
 	factID int32
-	// moment is a time, or a rank that is derived from a position.
+	// moment is a time, or a rank that is derived from positions.
 	moment int64
 )
 
@@ -37,14 +36,18 @@ type node struct {
 	txn    *Txn
 	reads  []factID
 	writes []write
-	client int
-	mayLag bool
-	// knownAt is when the transaction was first known to be committed.
+	// counts stand for its reads and writes of counters.
+	counts []count
+	// refused demands that one of its increments fails. It then changes nothing.
+	refused bool
+	mayLag  bool
+	// binds are the sessions that it is in. If it may lag, it must come after all in the
+	// sessions that it follows which were seen before its call.
+	binds, follows []sessionID
+	// knownAt is when the transaction was first known to be committed or refused.
 	knownAt moment
-	// seen is when its own client knew.
+	// seen is when its own client knew of its commit.
 	seen moment
-	// rank is its place according to the positions, or zero.
-	rank moment
 
 	// prepare derives these.
 	span     span
@@ -52,33 +55,38 @@ type node struct {
 	useless  bool // optional, and nobody reads what it writes
 }
 
-func newNode(t *Txn, answer Answer, client int, reads []factID, writes []write) node {
-	n := node{txn: t, reads: reads, writes: writes, client: client, mayLag: t.mayLag(), knownAt: forever, seen: forever}
-	if answer.Outcome != Committed {
-		return n
+func newNode(t *Txn, answer Answer) node {
+	n := node{txn: t, mayLag: t.mayLag(), refused: answer.Outcome == Refused, knownAt: forever, seen: forever}
+	if answer.Outcome.judged() {
+		n.knownAt = moment(answer.At)
 	}
-	n.knownAt = moment(answer.At)
 	if t.Outcome == Committed {
 		n.seen = moment(t.Return)
-	}
-	if t.writes() {
-		n.rank = writeRank(answer.Position)
-	} else if at := cmp.Or(t.ReadPosition, answer.Position); at != 0 {
-		n.rank = writeRank(at) + 1
 	}
 	return n
 }
 
-// writeRank leaves room after each position for those that read it.
-func writeRank(p Position) moment { return 2 * moment(min(p, 1<<60)) }
-
-// problem is one group's history, with nodes in the order of their calls.
+// problem is the history of some groups, with nodes in the order of their calls.
 type problem struct {
 	nodes       []node
 	cellOf      []cellID // by fact
+	groupOf     []string // by cell; only the whole history has it
 	cellCount   int
-	clients     int
+	sessions    int
 	factWriters [][]nodeID // by fact, in the order of their calls
+}
+
+// eachAccess visits the cells that a node reads or changes, some of them twice.
+func (p *problem) eachAccess(n *node, visit func(cellID, use)) {
+	for _, fact := range n.reads {
+		visit(p.cellOf[fact], reading)
+	}
+	for _, w := range n.writes {
+		visit(p.cellOf[w.fact], changing)
+	}
+	for i := range n.counts {
+		visit(n.counts[i].cell, n.counts[i].use)
+	}
 }
 
 func (p *problem) txnsAt(ids []nodeID) []*Txn {
@@ -147,7 +155,7 @@ func (p *problem) prepare() (nodeID, factID) {
 	}
 	for i := range p.nodes {
 		n := &p.nodes[i]
-		n.useless = !n.required && !slices.ContainsFunc(n.writes, func(w write) bool { return wanted[w.fact] })
+		n.useless = !n.required && !n.changesCounter() && !slices.ContainsFunc(n.writes, func(w write) bool { return wanted[w.fact] })
 	}
 	return -1, noFact
 }
@@ -165,58 +173,10 @@ func (p *problem) possibleWriter(reader nodeID, fact factID) (last nodeID, count
 	return last, count
 }
 
-// widenLocalReads starts each lagging read where the latest transaction that its client has seen starts.
-func (p *problem) widenLocalReads() {
-	latest := slices.Repeat([]moment{earliest}, p.clients)
-	bySeen := p.sortedBy(func(id nodeID) moment { return p.nodes[id].seen })
-	for i := range p.nodes {
-		n := &p.nodes[i]
-		for ; len(bySeen) > 0 && p.nodes[bySeen[0]].seen < moment(n.txn.Call); bySeen = bySeen[1:] {
-			earlier := &p.nodes[bySeen[0]]
-			latest[earlier.client] = max(latest[earlier.client], earlier.span.start)
-		}
-		if n.mayLag {
-			n.span.start = latest[n.client]
-		}
-	}
-}
-
 func (p *problem) timeSpans() []span {
 	spans := make([]span, len(p.nodes))
 	for i := range p.nodes {
 		spans[i] = p.nodes[i].span
-	}
-	return spans
-}
-
-// hintSpans pins each node to its rank. One without a rank lies between those
-// that real time puts before and after it.
-func (p *problem) hintSpans() []span {
-	byEnd := p.sortedBy(func(id nodeID) moment { return p.nodes[id].span.end })
-	byStart := p.sortedBy(func(id nodeID) moment { return p.nodes[id].span.start })
-	count := len(p.nodes)
-	highest, lowest := make([]moment, count+1), make([]moment, count+1)
-	for i, id := range byEnd {
-		highest[i+1] = max(highest[i], p.nodes[id].rank)
-	}
-	lowest[count] = forever
-	for i, id := range slices.Backward(byStart) {
-		lowest[i] = min(lowest[i+1], cmp.Or(p.nodes[id].rank, forever))
-	}
-	spans := make([]span, count)
-	for i := range p.nodes {
-		n := &p.nodes[i]
-		start := highest[sort.Search(count, func(j int) bool { return p.nodes[byEnd[j]].span.end >= n.span.start })]
-		switch {
-		case n.rank == 0:
-			start = max(start, writeRank(n.txn.ReadPosition))
-			end := lowest[sort.Search(count, func(j int) bool { return p.nodes[byStart[j]].span.start > n.span.end })]
-			spans[i] = span{start, max(start, end)}
-		case len(n.writes) == 0: // Its reads may have been confirmed at a later position.
-			spans[i] = span{max(start, n.rank), max(start, n.rank)}
-		default:
-			spans[i] = span{n.rank, n.rank}
-		}
 	}
 	return spans
 }

@@ -27,6 +27,7 @@ func (r *Recorder) now() time.Duration {
 
 // Begin records a call. Call it before the client's Begin, Update or View. The
 // name client stands for one client object, so a restarted client needs a new one.
+// A transaction across groups names them in its operations, with [Op.In].
 func (r *Recorder) Begin(client, group string) *Tx {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -101,11 +102,25 @@ func (t *Tx) SetID(id string) { t.update(func(txn *Txn) { txn.ID = id }) }
 // ReadAt records the position that the transaction read.
 func (t *Tx) ReadAt(p Position) { t.update(func(txn *Txn) { txn.ReadPosition = p }) }
 
+// PlacedAt records a position of a transaction across groups: where a group logged it, or
+// where it read the group if it wrote nothing. Then give 0 to [Tx.Committed] and [Tx.Answer].
+func (t *Tx) PlacedAt(group string, p Position) {
+	t.update(func(txn *Txn) {
+		positions := map[string]Position{} // A history that was taken shares the old ones.
+		maps.Copy(positions, txn.Positions)
+		positions[group] = p
+		txn.Positions = positions
+	})
+}
+
 // Committed records success at p, which is the read position if nothing was written.
 func (t *Tx) Committed(p Position) { t.end(Committed, p) }
 
 // Aborted records a rollback, or an error which promises that nothing was committed.
 func (t *Tx) Aborted() { t.end(Aborted, 0) }
+
+// Refused records that the commit failed because of an increment.
+func (t *Tx) Refused() { t.end(Refused, 0) }
 
 // Unknown records a commit whose outcome the client could not tell.
 func (t *Tx) Unknown() { t.end(Unknown, 0) }

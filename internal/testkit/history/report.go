@@ -15,7 +15,7 @@ const (
 )
 
 func (v Verdict) String() string { return nameOf(int(v), "undecided", "valid", "violation") }
-func (o Outcome) String() string { return nameOf(int(o), "unknown", "committed", "aborted") }
+func (o Outcome) String() string { return nameOf(int(o), "unknown", "committed", "aborted", "refused") }
 
 func nameOf(i int, names ...string) string {
 	if i < len(names) {
@@ -44,6 +44,9 @@ func (t Txn) String() string {
 	if t.ReadPosition != 0 {
 		head += ", read" + showPosition(t.ReadPosition)
 	}
+	for _, group := range slices.Sorted(maps.Keys(t.Positions)) {
+		head += ", in " + show(group) + showPosition(t.Positions[group])
+	}
 	lines := []string{fmt.Sprintf("%s: %v%s", head, t.Outcome, showPosition(t.CommitPosition))}
 	lines = append(lines, showSome(t.Ops, Op.String)...)
 	lines = append(lines, showSome(t.Answers, func(a Answer) string {
@@ -53,6 +56,9 @@ func (t Txn) String() string {
 }
 
 func (op Op) String() string {
+	if op.Group != "" {
+		return "in " + show(op.Group) + ": " + op.In("").String()
+	}
 	at := show(op.Key) + " " + show(op.Attr)
 	rows := "[" + strings.Join(showSome(op.Rows, showRow), ", ") + "]"
 	switch op.Kind {
@@ -71,6 +77,13 @@ func (op Op) String() string {
 		return "delete " + at
 	case KindDeleteRow:
 		return "delete " + show(op.Key)
+	case KindAdd:
+		if op.Bounded {
+			return fmt.Sprintf("add %s %d, to at least %d", at, op.Delta, op.Least)
+		}
+		return fmt.Sprintf("add %s %d", at, op.Delta)
+	case KindDrop:
+		return "drop"
 	}
 	return "undefined"
 }
@@ -101,6 +114,9 @@ func showSome[T any](items []T, showOne func(T) string) []string {
 func show(text string) string {
 	if len(text) > mostBytes {
 		return fmt.Sprintf("%q... (%d bytes)", text[:mostBytes], len(text))
+	}
+	if len(text) == integerSize && (text[0] == 0 || text[0] == 0xff) {
+		return fmt.Sprintf("#%d", texts{}.amountOf(&text).n)
 	}
 	return strconv.Quote(text)
 }

@@ -94,7 +94,7 @@ func (s *searcher) advance() (moves []nodeID) {
 				continue
 			}
 			if s.safeToPlaceNow(id) {
-				s.steps -= len(s.nodes[id].reads)/8 + len(s.nodes[id].writes)
+				s.steps -= len(s.nodes[id].reads)/8 + len(s.nodes[id].writes) + len(s.nodes[id].counts)
 				s.place(id)
 				progress = true
 				if s.entries[at].prev != requiredByStart {

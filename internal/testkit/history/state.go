@@ -26,11 +26,14 @@ type state struct {
 	lists
 	spans   []span
 	current []factID // by cell
+	amounts []amount // by cell, for counters
 	order   []nodeID
 	placed  []bool
-	// overwritten lets the last node be taken back.
+	// overwritten and recounted let the last node be taken back.
 	overwritten []factID
-	// hash covers the required nodes placed, and the current facts that someone has yet to read.
+	recounted   []amount
+	// hash covers the required nodes placed, the counters, and the current facts that
+	// someone has yet to read.
 	hash                   fingerprint
 	nodeHashes, factHashes []fingerprint
 	requiredPlaced         int
@@ -40,14 +43,18 @@ func (s *state) readersByStart(f factID) listID       { return fixedLists + 3*li
 func (s *state) requiredReadersByEnd(f factID) listID { return s.readersByStart(f) + 1 }
 func (s *state) factWritersByStart(f factID) listID   { return s.readersByStart(f) + 2 }
 func (s *state) cellWritersByStart(c cellID) listID {
-	return fixedLists + listID(3*len(s.cellOf)) + listID(c)
+	return fixedLists + listID(3*len(s.cellOf)) + 3*listID(c)
 }
-func (s *state) clientBySeen(client int) listID {
-	return s.cellWritersByStart(cellID(s.cellCount + client))
+func (s *state) counterUsersByStart(c cellID) listID { return s.cellWritersByStart(c) + 1 }
+
+// orderedUsersByStart leaves out the users of a counter that only add to it blindly.
+func (s *state) orderedUsersByStart(c cellID) listID { return s.cellWritersByStart(c) + 2 }
+func (s *state) sessionBySeen(id sessionID) listID {
+	return s.cellWritersByStart(cellID(s.cellCount)) + listID(id)
 }
 
 func newState(p *problem, spans []span) *state {
-	s := &state{problem: p, spans: spans, placed: make([]bool, len(p.nodes))}
+	s := &state{problem: p, spans: spans, placed: make([]bool, len(p.nodes)), amounts: make([]amount, p.cellCount)}
 	s.fillLists()
 	random := rand.NewPCG(1, 2)
 	hashes := make([]fingerprint, len(p.nodes)+len(p.cellOf))
@@ -65,9 +72,10 @@ func newState(p *problem, spans []span) *state {
 func (s *state) fillLists() {
 	room := make([]int, len(s.nodes))
 	for i := range s.nodes {
-		room[i] = 4 + 2*len(s.nodes[i].reads) + 2*len(s.nodes[i].writes)
+		n := &s.nodes[i]
+		room[i] = 3 + len(n.binds) + 2*(len(n.reads)+len(n.writes)+len(n.counts))
 	}
-	s.lists = newLists(int(s.clientBySeen(s.clients)), room)
+	s.lists = newLists(int(s.sessionBySeen(sessionID(s.sessions))), room)
 	for _, id := range s.sortedBy(func(id nodeID) moment { return s.spans[id].start }) {
 		n := &s.nodes[id]
 		switch {
@@ -85,6 +93,12 @@ func (s *state) fillLists() {
 			s.push(s.factWritersByStart(w.fact), id)
 			s.push(s.cellWritersByStart(s.cellOf[w.fact]), id)
 		}
+		for _, k := range n.counts {
+			s.push(s.counterUsersByStart(k.cell), id)
+			if k.use != adding {
+				s.push(s.orderedUsersByStart(k.cell), id)
+			}
+		}
 	}
 	required := func(key func(nodeID) moment) []nodeID {
 		return slices.DeleteFunc(s.sortedBy(key), func(id nodeID) bool { return !s.nodes[id].required })
@@ -99,7 +113,9 @@ func (s *state) fillLists() {
 		s.push(requiredByTime, id)
 	}
 	for _, id := range required(func(id nodeID) moment { return s.nodes[id].seen }) {
-		s.push(s.clientBySeen(s.nodes[id].client), id)
+		for _, session := range s.nodes[id].binds {
+			s.push(s.sessionBySeen(session), id)
+		}
 	}
 }
 
@@ -132,6 +148,7 @@ func (s *state) place(id nodeID) {
 		s.toggleIfWanted(w.fact)
 		*at = w.fact
 	}
+	s.recount(n)
 }
 
 // rewind goes back to the prefix of that length, which had that hash.
@@ -142,6 +159,7 @@ func (s *state) rewind(length int, hash fingerprint) {
 			s.current[s.cellOf[fact]] = fact
 		}
 		s.overwritten, s.placed[id] = s.overwritten[:keep], false
+		s.uncount(&s.nodes[id])
 		s.restore(id)
 		if s.nodes[id].required {
 			s.requiredPlaced--
@@ -158,10 +176,12 @@ func (s *state) canComeNext(id nodeID) bool {
 			return false
 		}
 	}
-	if n.mayLag && s.nodes[s.first(s.clientBySeen(n.client), nobody)].seen < moment(n.txn.Call) {
-		return false
+	for _, session := range n.follows {
+		if first := s.first(s.sessionBySeen(session), nobody); first != nobody && s.nodes[first].seen < moment(n.txn.Call) {
+			return false
+		}
 	}
-	return n.span.start <= s.nodes[s.first(requiredByTime, nobody)].span.end
+	return s.countersAllow(n) && n.span.start <= s.nodes[s.first(requiredByTime, nobody)].span.end
 }
 
 // mayPrecede reports whether some other node of a list sorted by start may come before id.
@@ -200,12 +220,12 @@ func (s *state) safeToPlaceNow(id nodeID) bool {
 			return false // A node that it passes might replace the new value.
 		}
 	}
-	return true
+	return s.commutesOnCounters(id)
 }
 
-// providesWantedValue reports whether the node would provide a value that someone has yet to read.
+// providesWantedValue reports whether the node may provide a value that someone has yet to read.
 func (s *state) providesWantedValue(id nodeID) bool {
-	return slices.ContainsFunc(s.nodes[id].writes, func(w write) bool {
+	return s.nodes[id].changesCounter() || slices.ContainsFunc(s.nodes[id].writes, func(w write) bool {
 		return s.current[s.cellOf[w.fact]] != w.fact && s.first(s.readersByStart(w.fact), id) != nobody
 	})
 }
