@@ -29,6 +29,7 @@ func commands() []*cli.Command {
 		getCommand(),
 		deleteCommand(),
 		scanCommand(),
+		watchCommand(),
 		txnCommand(),
 		outcomeCommand(),
 		statusCommand(),
