@@ -64,7 +64,9 @@ type page struct {
 	full bool
 }
 
-func newPage(f filter, after wire.FeedCursor) *page { return &page{Feed: wire.Feed{End: after}, filter: f} }
+func newPage(f filter, after wire.FeedCursor) *page {
+	return &page{Feed: wire.Feed{End: after}, filter: f}
+}
 
 // closed reports whether the page takes no more of the log.
 func (p *page) closed() bool { return p.full || p.Dropped || p.Missing }
