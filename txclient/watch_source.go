@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/mark"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/transport"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -60,6 +61,7 @@ func (s *feedSource) poll(ctx context.Context, watch wire.Watch) (*wire.Feed, er
 				s.succeeded()
 				return feed, nil
 			}
+			mark.WatchPassedOn.Hit()
 			s.started = true
 			passed.add(result)
 			continue

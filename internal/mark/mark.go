@@ -29,6 +29,7 @@ const (
 	Collection
 	Snapshot
 	SiteChange
+	WatchPassedOn
 	// Paths is the number of paths.
 	Paths
 )
@@ -36,7 +37,7 @@ const (
 var names = [Paths]string{
 	"fast path", "combination", "promotion", "adoption", "unknown outcome", "catch-up", "orphan",
 	"void entry", "fence", "stale read", "failover", "takeover", "leader adoption", "handover",
-	"collection", "snapshot", "site change",
+	"collection", "snapshot", "site change", "watch passed on",
 }
 
 var counts [Paths]atomic.Uint64

@@ -88,6 +88,7 @@ func (w *world) run() {
 		w.busy.Go(func() { w.runClient(i) })
 	}
 	w.startInspectors()
+	defer w.startWatchers()()
 	operator, migration := w.newOperator(), w.startMigration()
 	defer operator.stop()
 	w.storm(operator)
