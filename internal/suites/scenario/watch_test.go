@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -177,34 +178,51 @@ func TestWatchPagesThroughLargeTransactions(t *testing.T) {
 	})
 }
 
-// Writers at all sites keep the leader's pipeline so full that batches wait for room.
+// expectSeenWithAcknowledgement commits a write, and checks when its event comes.
+func expectSeenWithAcknowledgement(writer *Client, w *watcher, value string) {
+	w.c.T.Helper()
+	writer.Set("x", value)
+	acknowledged := time.Now()
+	if late := w.expect("x=" + value).at.Sub(acknowledged); late > 200*time.Microsecond {
+		w.c.T.Fatalf("the event of %q came %v after the acknowledgement", value, late)
+	}
+}
+
 func TestWatcherAtTheWritersSiteSeesACommitWithItsAcknowledgement(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
-		load := c.Client("a", p)
-		load.Set("x", "0")
-		c.Converge()
-		ctx, stop := context.WithCancel(c.Context())
-		defer stop()
-		for i := 0; p == txclient.Leader && i < 20; i++ {
-			time.Sleep(3 * time.Millisecond)
-			for _, client := range []*Client{load, c.Client("c", p)} {
-				go func() {
-					for ctx.Err() == nil {
-						_ = client.Update(ctx, Group, func(tx *txclient.Tx) error { return tx.Put("load", Attr, nil) }) // only its traffic matters
-					}
-				}()
+		c.Client("a", p).Set("x", "0")
+		for _, site := range c.Sites() {
+			c.Converge()
+			writer := c.Client(site, p)
+			w := watchAll(c.Client(site, p), cursorNow(writer, Group))
+			for i := range 3 {
+				expectSeenWithAcknowledgement(writer, w, fmt.Sprint(site, i))
 			}
 		}
-		for _, site := range c.Sites() {
-			writer := c.Client(site, p)
-			w := startWatch(c.Client(site, p), Group, "x", "", txclient.After(cursorNow(writer, Group)))
-			for i := range 8 {
-				writer.Set("x", fmt.Sprint(i))
-				acknowledged := time.Now()
-				if late := w.expect(fmt.Sprint("x=", i)).at.Sub(acknowledged); late > 200*time.Microsecond {
-					c.T.Fatalf("at site %s an event came %v after the acknowledgement", site, late)
-				}
+	})
+}
+
+// When b's commit is chosen, a burst has just filled the leader's pipeline. The next
+// entry, which would carry the news, then waits for room after a burst of some sizes.
+func TestWatcherDoesNotWaitForTheLeadersNextBatch(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		local, writer := c.Client("a", txclient.Leader), c.Client("b", txclient.Leader)
+		local.Set("x", "0")
+		writer.Set("x", "1")
+		c.Converge()
+		w := startWatch(writer, Group, "x", "", txclient.After(cursorNow(writer, Group)))
+		for size := 8; size <= 16; size++ {
+			var burst sync.WaitGroup
+			for i := range size {
+				burst.Go(func() {
+					time.Sleep(Near*3/4 + time.Duration(i)*100*time.Microsecond)
+					if err := local.Try(Patience, Group, "burst", ""); err != nil {
+						c.T.Error(err)
+					}
+				})
 			}
+			expectSeenWithAcknowledgement(writer, w, fmt.Sprint(size))
+			burst.Wait()
 		}
 	})
 }

@@ -58,6 +58,10 @@ func (e Served) happen(r *Replica) {
 	if t := r.term; t != nil {
 		t.origins.count(e.Site, r.now)
 		r.ready.Invite = e.Site == t.origins.successor && e.Site != r.config.Site
+		if e.Site != r.config.Site {
+			// That site's watchers must not hear of the commit later than its client does.
+			r.sendNotice()
+		}
 	}
 }
 
