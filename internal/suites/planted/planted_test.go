@@ -24,7 +24,7 @@ type edit struct{ file, old, new string }
 
 var (
 	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs)
-	bugs        = slices.Concat(clusterBugs, coreBugs)
+	bugs        = slices.Concat(clusterBugs, coreBugs, watchBugs)
 )
 
 func TestEachPlantedBugIsCaught(t *testing.T) {
