@@ -57,6 +57,8 @@ func refusal(why paxos.Result) *wire.Reply {
 
 // samples1 are the messages of testdata/wire1.txt. A new field gets a new sample.
 var samples1 = []sample{
+	{"request/watch", watchRequest},
+	{"reply/feed", feedReply},
 	{"request/begin", &wire.Request{Group: "bank", Begin: &wire.Begin{Min: 40, Confirm: true}}},
 	{"request/begin-empty", &wire.Request{Group: "bank", Begin: &wire.Begin{}}},
 	{"request/read-row", &wire.Request{Group: "bank", Read: &wire.Read{At: 41, OrLater: true, From: txlog.Cell{Key: "alice"}, Attrs: []string{"", "name"}}}},
