@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
 
@@ -25,6 +26,8 @@ type Client struct {
 	source   source
 	level    levelCheck
 	log      logrus.FieldLogger
+	// releasing counts the releases of claims that are on their way.
+	releasing atomic.Int64
 
 	life context.Context
 	stop context.CancelFunc
@@ -100,6 +103,7 @@ func inProcess(service LocalService) peers.Local {
 // Close releases the client. Commits in progress end with an unknown outcome.
 func (c *Client) Close() error {
 	c.protocol.drain(c.peers.Timeout() / 8)
+	c.awaitReleases(c.peers.Timeout() / 8)
 	c.stop()
 	return c.peers.Close()
 }

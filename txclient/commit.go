@@ -20,12 +20,14 @@ type Result struct {
 	// ID is empty if the transaction wrote nothing, and so is not in the log.
 	ID ID
 	// Position is where the transaction committed, or where one that wrote
-	// nothing read.
+	// nothing read. Across groups it is where the group agreed; the writes follow later.
 	Position Position
 	// Promotions counts the positions that [PaxosCP] lost and moved past.
 	Promotions int
 	// Combined is set if other transactions committed at the same position.
 	Combined bool
+
+	sums *txlog.Sums
 }
 
 // Commit ends a transaction from [Client.Begin]. A nil error means that a
@@ -40,9 +42,10 @@ func (tx *Tx) Commit(ctx context.Context) (Result, error) {
 		return Result{}, err
 	}
 	if tx.managed {
-		return Result{}, fmt.Errorf("%w: Update and View commit for themselves", ErrInvalid)
+		return Result{}, errManaged
 	}
 	tx.ended = true
+	defer tx.turn.release()
 	if err := tx.commitObstacle(); err != nil {
 		return Result{}, err
 	}
@@ -54,16 +57,19 @@ func (tx *Tx) Commit(ctx context.Context) (Result, error) {
 
 func (tx *Tx) commit(ctx context.Context) (Result, error) {
 	tx.reads.Normalize()
-	logged := &txlog.Tx{Reads: tx.reads, Writes: tx.logWrites()}
+	logged := &txlog.Tx{Reads: tx.reads, Writes: tx.logWrites(), Age: tx.turn.ageIn(tx.group)}
 	if err := txlog.CheckSize("transaction", logged.Size(), txlog.MaxTx); err != nil {
 		return Result{}, err
 	}
-	if !tx.pinned {
-		if err := tx.begin(false); err != nil {
+	if err := txlog.CheckAdds(logged.Writes); err != nil {
+		return Result{}, err
+	}
+	if txlog.HasAdds(logged.Writes) {
+		if err := tx.client.requireLevel(ctx, "an increment"); err != nil {
 			return Result{}, err
 		}
 	}
-	if err := tx.checkAge(ctx); err != nil {
+	if err := tx.prepare(ctx); err != nil {
 		return Result{}, err
 	}
 	logged.ID.Begin = tx.at
@@ -73,14 +79,33 @@ func (tx *Tx) commit(ctx context.Context) (Result, error) {
 	verdict, err := tx.client.protocol.commit(ctx, s)
 	result, err := tx.client.resultOf(tx.group, logged.ID, verdict, err)
 	result.Promotions = s.promotions
+	if err == nil {
+		tx.turn.served(tx.group)
+		result.sums = tx.withOwnSums(result.sums)
+	}
 	return result, err
+}
+
+// prepare gives the transaction a position from which it can still commit.
+func (tx *Tx) prepare(ctx context.Context) error {
+	if !tx.pinned {
+		if err := tx.begin(false); err != nil {
+			return err
+		}
+	}
+	return tx.checkAge(ctx)
+}
+
+// readyToSend reports whether prepare would ask nothing of a service.
+func (tx *Tx) readyToSend() bool {
+	return tx.pinned && !tx.behind && time.Since(tx.pinnedAt) <= tx.client.peers.Timeout()
 }
 
 // checkAge refuses to send a transaction whose position is below the horizon, if
 // there is a reason to suspect that. Once it was sent, the collected log could
 // no longer show that it did not commit, and its outcome would stay unknown.
 func (tx *Tx) checkAge(ctx context.Context) error {
-	if tx.behind || time.Since(tx.pinnedAt) > tx.client.peers.Timeout() {
+	if !tx.readyToSend() {
 		now, err := tx.client.begin(ctx, tx.group, tx.behind)
 		if err == nil && now.Behind {
 			now, err = tx.client.begin(ctx, tx.group, true)
@@ -100,7 +125,9 @@ func (tx *Tx) checkAge(ctx context.Context) error {
 
 // Outcome settles a transaction whose commit gave [ErrUnknownOutcome], from any
 // client. It returns nil if the transaction committed and [ErrConflict] if it
-// never will: one that is still open is fenced, so the answer cannot change.
+// never will: one that is still open is fenced, so the answer cannot change. An
+// increment that was refused gives [ErrRefused], and means the same. Of a transaction
+// across groups, Outcome takes any one group and its id, and answers for all.
 //
 // The outcome stays unknown if the context ends first, and for good, with
 // [ErrTooOld], once the group's history no longer reaches back to the id.
@@ -136,5 +163,6 @@ func (c *Client) resultOf(group txlog.Group, id txlog.ID, verdict txlog.Verdict,
 		return result, err
 	}
 	result.Position, result.Combined = Position(verdict.Position), verdict.Combined
+	result.sums = verdict.Sums
 	return result, nil
 }

@@ -1,7 +1,7 @@
 // Package txclient runs serializable transactions on a paxoscp cluster.
 //
-// A group holds rows, a row holds attributes, and a transaction works in one
-// group. Keys, attribute names and values are arbitrary bytes.
+// A group holds rows, and a row holds attributes. Keys, attribute names and values
+// are arbitrary bytes. A [Tx] works in one group, and an [Across] in several.
 //
 // Open a [Client] once and share it. [Client.Update] runs a function as a
 // transaction and repeats it after a conflict, and [Client.View] runs one that

@@ -52,6 +52,8 @@ var (
 	ErrReplaced = peers.ErrReplaced
 )
 
+var errManaged = fmt.Errorf("%w: Update and View commit for themselves, and a transaction across groups as a whole", ErrInvalid)
+
 // UnknownOutcomeError is the [ErrUnknownOutcome] of one transaction.
 type UnknownOutcomeError struct {
 	// ID is what [Client.Outcome] takes.
@@ -86,6 +88,9 @@ func aborted(v txlog.Verdict) error {
 	case txlog.Committed:
 		return nil
 	case txlog.Fenced:
+		if v.Refusal != nil {
+			return refused(v.Refusal)
+		}
 		return fmt.Errorf("%w: it was fenced at position %d", ErrConflict, v.Position)
 	case txlog.Expired:
 		return fmt.Errorf("%w: the history it read was given up at position %d", ErrTooOld, v.Position)

@@ -21,14 +21,23 @@ type viaPaxos struct {
 	announcing    proposer.Announcements
 }
 
-func (*viaPaxos) needsChain() bool { return true }
+// errLocks ends the client's own proposing, since only a service has the group's ledger.
+var errLocks = errors.New("the group has locks or claims")
+
+func (*viaPaxos) leaderless() bool { return true }
 
 // drain lets the last decisions reach the sites, which would otherwise have to
 // finish those positions for themselves.
 func (v *viaPaxos) drain(limit time.Duration) { v.announcing.Wait(limit) }
 
 func (v *viaPaxos) commit(ctx context.Context, s *submission) (txlog.Verdict, error) {
+	if s.chain == nil || !s.tx.Plain() {
+		return s.viaService(ctx)
+	}
 	verdict, err := v.compete(ctx, s)
+	if errors.Is(err, errLocks) {
+		return s.viaService(ctx)
+	}
 	if c := s.client; err == nil && verdict.Fate != txlog.Committed || errors.Is(err, ErrConflict) {
 		c.peers.Send(c.life, []string{c.peers.Home()}, &wire.Request{Aborted: true}, func(peers.Result) {})
 	}
@@ -43,6 +52,9 @@ func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, e
 	}
 	pause := c.retryPause()
 	for {
+		if chain.Ledger.Locks > 0 {
+			return txlog.Verdict{}, errLocks
+		}
 		chosen, err := p.Decide(ctx, chain)
 		if err != nil {
 			err = c.checkReplaced(ctx, err)

@@ -16,8 +16,9 @@ type committer interface {
 	// commit returns a final verdict, an inDoubt, or an error for the caller
 	// that means the transaction can never commit.
 	commit(ctx context.Context, s *submission) (txlog.Verdict, error)
-	// needsChain reports whether commit needs the chain at the read position.
-	needsChain() bool
+	// leaderless reports whether the client proposes for itself. It then wants the chain at
+	// its read position, and no leader brought in on its behalf.
+	leaderless() bool
 	// drain waits a while for messages that commits left on their way.
 	drain(limit time.Duration)
 }
@@ -50,28 +51,47 @@ func newCommitter(s settings) (committer, error) {
 // viaLeader leaves the work to the services.
 type viaLeader struct{}
 
-func (viaLeader) needsChain() bool    { return false }
+func (viaLeader) leaderless() bool    { return false }
 func (viaLeader) drain(time.Duration) {}
 
 func (viaLeader) commit(ctx context.Context, s *submission) (txlog.Verdict, error) {
-	return s.client.awaitVerdict(ctx, &wire.Request{Group: s.group, Commit: &wire.Commit{Tx: *s.tx}})
+	return s.viaService(ctx)
+}
+
+func (s *submission) viaService(ctx context.Context) (txlog.Verdict, error) {
+	commit := &wire.Commit{Tx: *s.tx, Leaderless: s.client.protocol.leaderless()}
+	return s.client.awaitVerdict(ctx, &wire.Request{Group: s.group, Commit: commit})
 }
 
 // awaitVerdict repeats a request until a service gives a verdict.
 func (c *Client) awaitVerdict(ctx context.Context, req *wire.Request) (txlog.Verdict, error) {
-	pause := c.retryPause()
-	for {
+	reply, err := c.awaitReply(ctx, req)
+	if err != nil {
+		return txlog.Verdict{}, err
+	}
+	return reply.Verdict, nil
+}
+
+// awaitReply returns the whole reply that has the verdict.
+func (c *Client) awaitReply(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
+	for pause, heldUp := c.retryPause(), false; ; {
 		reply, err := c.router.Do(ctx, req)
 		switch {
 		case err == nil && reply.Verdict.Fate != txlog.Open:
-			return reply.Verdict, nil
+			return reply, nil
+		case err == nil && reply.Waiting:
+			// The service has done the pausing.
+			heldUp = true
+			continue
 		case err == nil:
 			err = errors.New("the reply holds no verdict")
 		case wire.CodeOf(err) == wire.Invalid && req.Outcome != nil:
-			return txlog.Verdict{}, classify(err)
+			return nil, classify(err)
+		case heldUp && ctx.Err() != nil:
+			err = fmt.Errorf("it was waiting for another transaction's lock or claim: %w", ctx.Err())
 		}
 		if err := c.pauseOrGiveUp(ctx, &pause, err); err != nil {
-			return txlog.Verdict{}, err
+			return nil, err
 		}
 	}
 }

@@ -28,6 +28,9 @@ func (tx *Tx) Get(key, attr string) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
+		if row := tx.writes[key]; row != nil && row.adds[attr] != nil {
+			return tx.sum(key, attr, value, row.adds[attr])
+		}
 	}
 	if value == nil {
 		return nil, fmt.Errorf("%w: attribute %q of row %q", ErrNotFound, attr, key)
@@ -61,20 +64,33 @@ func (tx *Tx) readRow(row Row) error {
 	}
 	own := tx.writes[row.Key]
 	if own == nil || !own.deleted {
-		span := txlog.Row(row.Key)
-		for from := (&txlog.Cell{Key: row.Key}); from != nil; {
-			page, err := tx.read(wire.Read{From: *from, To: span.To})
-			if err != nil {
-				return err
-			}
-			for _, c := range page.Cells {
-				row.Attrs[c.Attr] = txlog.Present(c.Value)
-			}
-			from = page.Next
+		if err := tx.readStoredRow(row); err != nil {
+			return err
 		}
-		tx.reads.Ranges = append(tx.reads.Ranges, span)
 	}
 	own.overlay(row.Attrs)
+	return tx.addPending(row, own, nil)
+}
+
+func (tx *Tx) readStoredRow(row Row) error {
+	span := txlog.Row(row.Key)
+	for from, first := (&txlog.Cell{Key: row.Key}), true; from != nil; first = false {
+		before := tx.at
+		page, err := tx.read(wire.Read{From: *from, To: span.To})
+		if err != nil {
+			return err
+		}
+		if !first && page.At != before {
+			// The position has moved in mid-row.
+			clear(row.Attrs)
+			return tx.readStoredRow(row)
+		}
+		for _, c := range page.Cells {
+			row.Attrs[c.Attr] = txlog.Present(c.Value)
+		}
+		from = page.Next
+	}
+	tx.reads.Ranges = append(tx.reads.Ranges, span)
 	return nil
 }
 
@@ -91,7 +107,12 @@ func (tx *Tx) readNamed(row Row, attrs []string) error {
 		}
 	}
 	slices.Sort(stored)
-	return tx.readAttrs(row.Key, slices.Compact(stored), func(c wire.Cell) { row.Attrs[c.Attr] = txlog.Present(c.Value) })
+	stored = slices.Compact(stored)
+	err := tx.readAttrs(row.Key, stored, func(c wire.Cell) { row.Attrs[c.Attr] = txlog.Present(c.Value) })
+	if err != nil || len(stored) == 0 {
+		return err
+	}
+	return tx.addPending(row, tx.writes[row.Key], stored)
 }
 
 // readAttrs reads sorted, distinct attributes of one row.
@@ -116,12 +137,29 @@ func (tx *Tx) readAttrs(key string, attrs []string, found func(wire.Cell)) error
 	return nil
 }
 
-// read asks for one page at the transaction's position. The first read fixes
-// that position, which saves a round trip.
+// read asks for one page at the transaction's position. That may move, if the page is
+// write-locked. What the read set holds then still stands, and nothing else does.
 func (tx *Tx) read(read wire.Read) (wire.Page, error) {
-	if !tx.pinned && tx.client.protocol.needsChain() {
-		if err := tx.begin(false); err != nil {
+	read.Locked = wire.MoveOnCommit
+	for waits := 1; ; waits++ {
+		reply, err := tx.askPage(read)
+		if err == nil && !reply.Waiting {
+			return reply.Page, nil
+		}
+		if err == nil {
+			err = tx.passLock(&read, reply.Page.At, waits)
+		}
+		if err != nil {
 			return wire.Page{}, tx.fail(err)
+		}
+	}
+}
+
+// askPage lets the first read fix the position, which saves a round trip.
+func (tx *Tx) askPage(read wire.Read) (*wire.Reply, error) {
+	if !tx.pinned && (tx.client.protocol.leaderless() || tx.confirmFirst) {
+		if err := tx.begin(tx.confirmFirst); err != nil {
+			return nil, err
 		}
 	}
 	read.At = tx.at
@@ -129,20 +167,11 @@ func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 		read.At, read.OrLater = tx.client.highestSeen(tx.group), true
 	}
 	reply, err := tx.client.ask(tx.ctx, &wire.Request{Group: tx.group, Read: &read})
-	if err != nil {
-		return wire.Page{}, tx.fail(err)
-	}
-	if !tx.pinned {
+	if err == nil && !tx.pinned && !reply.Waiting {
 		tx.pin(reply.Page.At, reply)
 	}
-	return reply.Page, nil
+	return reply, err
 }
-
-// readError marks the error of a read, so that Update can tell whether its
-// function passed that on.
-type readError struct{ error }
-
-func (e readError) Unwrap() error { return e.error }
 
 // readable refuses a read that is over a limit, or comes after the end.
 func (tx *Tx) readable(key, attr string) error {
@@ -150,10 +179,4 @@ func (tx *Tx) readable(key, attr string) error {
 		return tx.refuse(readError{err})
 	}
 	return nil
-}
-
-// fail records that a read got no result, and returns its error.
-func (tx *Tx) fail(err error) error {
-	tx.failed = readError{err}
-	return tx.failed
 }

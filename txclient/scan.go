@@ -2,7 +2,6 @@ package txclient
 
 import (
 	"iter"
-	"maps"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -43,17 +42,22 @@ type scanner struct {
 	cells    []wire.Cell // fetched and not yet used
 	next     *txlog.Cell // the first that is not fetched, or nil
 	pageRows int
+	// covered is the key up to which the read set has the range. What was fetched beyond
+	// holds only at the position fetchedAt, if fetched is set.
+	covered   string
+	fetchedAt txlog.Position
+	fetched   bool
 
 	ownKeys []string
 	own     map[string]*rowWrites
 }
 
 func (tx *Tx) newScanner(span txlog.Range, limit int) *scanner {
-	s := &scanner{tx: tx, span: span, left: limit, next: &txlog.Cell{Key: span.From}, pageRows: firstPageRows, own: map[string]*rowWrites{}}
+	s := &scanner{tx: tx, span: span, left: limit, next: &txlog.Cell{Key: span.From}, covered: span.From, pageRows: firstPageRows, own: map[string]*rowWrites{}}
 	for key, w := range tx.writes {
 		if span.Contains(key) {
 			s.ownKeys = append(s.ownKeys, key)
-			s.own[key] = &rowWrites{w.deleted, maps.Clone(w.attrs)}
+			s.own[key] = w.clone()
 		}
 	}
 	slices.Sort(s.ownKeys)
@@ -72,6 +76,7 @@ func (s *scanner) run(yield func(Row, error) bool) error {
 			s.tx.reads.Ranges = append(s.tx.reads.Ranges, s.span)
 		}
 		s.tx.reads.Ranges[slot].To = to
+		s.covered = to
 	}
 	for {
 		row, ok, err := s.nextRow()
@@ -98,6 +103,7 @@ func (s *scanner) run(yield func(Row, error) bool) error {
 
 // nextRow returns the next row that is stored or written. It may be empty.
 func (s *scanner) nextRow() (Row, bool, error) {
+	s.rewindIfMoved()
 	for len(s.cells) == 0 && s.next != nil {
 		if err := s.fetch(); err != nil {
 			return Row{}, false, err
@@ -107,7 +113,6 @@ func (s *scanner) nextRow() (Row, bool, error) {
 	switch {
 	case len(s.ownKeys) > 0 && (len(s.cells) == 0 || s.ownKeys[0] <= s.cells[0].Key):
 		row.Key = s.ownKeys[0]
-		s.ownKeys = s.ownKeys[1:]
 	case len(s.cells) > 0:
 		row.Key = s.cells[0].Key
 	default:
@@ -123,9 +128,31 @@ func (s *scanner) nextRow() (Row, bool, error) {
 		if err := s.fetch(); err != nil {
 			return Row{}, false, err
 		}
+		if !s.fetched {
+			return s.nextRow()
+		}
+	}
+	if len(s.ownKeys) > 0 && s.ownKeys[0] == row.Key {
+		s.ownKeys = s.ownKeys[1:]
 	}
 	s.own[row.Key].overlay(row.Attrs)
+	if err := s.tx.addPending(row, s.own[row.Key], nil); err != nil {
+		// The refusal rests on this row, so that must be confirmed too.
+		s.tx.reads.Ranges = append(s.tx.reads.Ranges, txlog.Row(row.Key))
+		return Row{}, false, err
+	}
 	return row, true, nil
+}
+
+// rewindIfMoved drops what was fetched at an earlier position than the transaction's.
+func (s *scanner) rewindIfMoved() bool {
+	moved := s.fetched && s.fetchedAt != s.tx.at
+	if moved {
+		s.cells = nil
+		s.next = &txlog.Cell{Key: s.covered}
+		s.fetched = false
+	}
+	return moved
 }
 
 func (s *scanner) fetch() error {
@@ -134,7 +161,8 @@ func (s *scanner) fetch() error {
 		rows = min(s.left, maxPageRows)
 	}
 	page, err := s.tx.read(wire.Read{From: *s.next, To: s.span.To, Rows: rows})
-	if err == nil {
+	if err == nil && !s.rewindIfMoved() {
+		s.fetchedAt, s.fetched = page.At, true
 		s.cells = page.Cells
 		s.next = page.Next
 		s.pageRows = min(2*s.pageRows, maxPageRows)

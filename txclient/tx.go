@@ -2,11 +2,8 @@ package txclient
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -32,9 +29,16 @@ type Tx struct {
 	// managed is set where Update or View ends the transaction.
 	managed bool
 	ended   bool
+	// confirmFirst, named and unusable are for a transaction across groups: to confirm
+	// the position before the first read, the groups of [InGroups], and why this one could not join.
+	confirmFirst bool
+	named        []string
+	unusable     error
+	// turn is nil in a transaction from Begin that has not needed one.
+	turn *turn
 
 	// at is the read position, once pinned. chain is the log up to it, unless
-	// a read pinned the position.
+	// a read pinned or moved the position.
 	at     txlog.Position
 	pinned bool
 	chain  *txlog.Chain
@@ -44,18 +48,7 @@ type Tx struct {
 
 	reads  txlog.ReadSet
 	writes map[string]*rowWrites
-	// refused is the first read or write that was refused, and failed the last
-	// read that got no result. The rest must not commit without them.
-	refused error
-	failed  error
-}
-
-// rowWrites is what a transaction did to one row.
-type rowWrites struct {
-	// deleted hides all that the row held before the transaction.
-	deleted bool
-	// attrs holds nil for an attribute that was deleted.
-	attrs map[string][]byte
+	faults
 }
 
 func (c *Client) newTx(ctx context.Context, name string, options []TxOption) (*Tx, error) {
@@ -88,25 +81,27 @@ func (tx *Tx) pin(at txlog.Position, reply *wire.Reply) {
 }
 
 // Position returns the position that the transaction reads at. Inside Update
-// and View that is 0 until the first read.
+// and View that is 0 until the first read. A read that had to wait for a transaction
+// across groups moves it forward, if all earlier reads hold there too.
 func (tx *Tx) Position() Position { return Position(tx.at) }
 
 // Put sets an attribute, creating its row if need be. It copies the value, and
 // an empty value is a value. If a write is refused, so is the commit.
 func (tx *Tx) Put(key, attr string, value []byte) error {
-	row, err := tx.write(key, attr, value)
-	if err == nil {
-		row.attrs[attr] = append([]byte{}, value...)
-	}
-	return err
+	return tx.set(key, attr, txlog.Present(value))
 }
 
 // Delete removes an attribute, whether or not it exists. A row exists while it
 // has any attribute.
-func (tx *Tx) Delete(key, attr string) error {
-	row, err := tx.write(key, attr, nil)
+func (tx *Tx) Delete(key, attr string) error { return tx.set(key, attr, nil) }
+
+func (tx *Tx) set(key, attr string, value []byte) error {
+	row, err := tx.write(key, attr, value)
 	if err == nil {
-		row.attrs[attr] = nil
+		err = tx.checkBounds(key, attr, row)
+	}
+	if err == nil {
+		row.set(attr, bytes.Clone(value))
 	}
 	return err
 }
@@ -114,32 +109,36 @@ func (tx *Tx) Delete(key, attr string) error {
 // DeleteRow removes all of a row's attributes, without reading them.
 func (tx *Tx) DeleteRow(key string) error {
 	row, err := tx.write(key, "", nil)
-	if err == nil {
-		row.deleted = true
-		clear(row.attrs)
+	if err != nil {
+		return err
 	}
-	return err
+	for attr := range row.adds {
+		if err := tx.checkBounds(key, attr, row); err != nil {
+			return err
+		}
+	}
+	row.deleteAll()
+	return nil
 }
 
 // Rollback ends the transaction and discards its writes. It does nothing after
 // a commit, so it can be deferred, and nothing inside Update or View.
-func (tx *Tx) Rollback() { tx.ended = tx.ended || !tx.managed }
+func (tx *Tx) Rollback() {
+	if !tx.managed {
+		tx.ended = true
+		tx.turn.release()
+	}
+}
 
 func (tx *Tx) usable(key, attr string, value []byte) error {
 	if tx.ended {
 		return fmt.Errorf("%w: the transaction has ended", ErrInvalid)
 	}
+	if tx.unusable != nil {
+		return tx.unusable
+	}
 	return txlog.CheckCell(key, attr, value)
 }
-
-// refuse records that a call was refused, and returns its error.
-func (tx *Tx) refuse(err error) error {
-	tx.refused = cmp.Or(tx.refused, err)
-	return err
-}
-
-// commitObstacle returns the reason why the transaction cannot commit, if there is one.
-func (tx *Tx) commitObstacle() error { return cmp.Or(tx.failed, tx.refused) }
 
 func (tx *Tx) write(key, attr string, value []byte) (*rowWrites, error) {
 	err := tx.usable(key, attr, value)
@@ -158,50 +157,4 @@ func (tx *Tx) write(key, attr string, value []byte) (*rowWrites, error) {
 		tx.writes[key] = row
 	}
 	return row, nil
-}
-
-// get returns the transaction's own value of an attribute, which is nil if it
-// is deleted, and whether the transaction has written it at all.
-func (w *rowWrites) get(attr string) ([]byte, bool) {
-	if w == nil {
-		return nil, false
-	}
-	value, ok := w.attrs[attr]
-	return bytes.Clone(value), ok || w.deleted
-}
-
-// overlay applies the writes to a row as it is stored.
-func (w *rowWrites) overlay(stored map[string][]byte) {
-	if w == nil {
-		return
-	}
-	if w.deleted {
-		clear(stored)
-	}
-	for attr, value := range w.attrs {
-		if value == nil {
-			delete(stored, attr)
-		} else {
-			stored[attr] = bytes.Clone(value)
-		}
-	}
-}
-
-// logWrites returns the writes as the log holds them, in order of key.
-func (tx *Tx) logWrites() []txlog.Write {
-	writes := make([]txlog.Write, 0, len(tx.writes))
-	for _, key := range slices.Sorted(maps.Keys(tx.writes)) {
-		row := tx.writes[key]
-		if row.deleted {
-			writes = append(writes, txlog.Write{Kind: txlog.DeleteRow, Key: key})
-		}
-		for attr, value := range row.attrs {
-			if value != nil {
-				writes = append(writes, txlog.Write{Kind: txlog.Put, Key: key, Attr: attr, Value: value})
-			} else if !row.deleted {
-				writes = append(writes, txlog.Write{Kind: txlog.DeleteAttr, Key: key, Attr: attr})
-			}
-		}
-	}
-	return writes
 }

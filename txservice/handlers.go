@@ -33,6 +33,11 @@ var handlers = [wire.Kinds]handler{
 	wire.KindProgress:          inGroup((*group.Group).Progress),
 	wire.KindProgressWithChain: inGroup((*group.Group).Progress),
 	wire.KindCollect:           inGroup((*group.Group).Collect),
+	wire.KindClaim:             inGroup((*group.Group).Claim),
+	wire.KindResolve:           inGroup((*group.Group).Resolve),
+	wire.KindSettle:            inGroup((*group.Group).Settle),
+	wire.KindLocks:             inGroup((*group.Group).Locks),
+	wire.KindAcross:            (*Service).across,
 	wire.KindHello:             (*Service).hello,
 	wire.KindAborted:           (*Service).countAbort,
 	wire.KindGroups:            (*Service).listGroups,
@@ -133,6 +138,8 @@ func (s *Service) migrate(ctx context.Context, c group.Call) error {
 func (s *Service) upgrade(_ context.Context, c group.Call) error {
 	return s.level.Raise(s.scope.Life(), c.Request.Upgrade.To)
 }
+
+func (s *Service) across(ctx context.Context, c group.Call) error { return s.opener.Across(ctx, c) }
 
 func (s *Service) require(ctx context.Context, c group.Call) error {
 	return s.level.Require(ctx, c.Request.Require.Level, c.Request.Require.Feature)

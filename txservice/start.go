@@ -111,7 +111,7 @@ func (s *Service) assemble(ctx context.Context, o Options) (err error) {
 	contact := gossip.NewContact(s.site, s.peers)
 	s.opener = group.NewOpener(group.Options{
 		Scope: s.scope, Peers: s.peers, Store: watched, Alarm: alarm, Counters: s.counters,
-		Site: s.site, Health: s.health, Contact: contact, Cells: s.cells, Config: config,
+		Site: s.site, Health: s.health, Contact: contact, Cells: s.cells, Config: config, Require: s.level.Require,
 	})
 	s.groups = catalog.New(s.scope, s.opener.Open)
 	s.greeter = &gossip.Greeter{Scope: s.scope, Peers: s.peers, Contact: contact, Site: s.site, Groups: s.groups, Supports: supports}

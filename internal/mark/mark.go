@@ -30,6 +30,15 @@ const (
 	Snapshot
 	SiteChange
 	WatchPassedOn
+	Wound
+	FinishByAnother
+	LockWait
+	MovedRead
+	Claim
+	ClaimExpiry
+	RefusedAdd
+	LedgerLoad
+	LedgerSnapshot
 	// Paths is the number of paths.
 	Paths
 )
@@ -37,7 +46,8 @@ const (
 var names = [Paths]string{
 	"fast path", "combination", "promotion", "adoption", "unknown outcome", "catch-up", "orphan",
 	"void entry", "fence", "stale read", "failover", "takeover", "leader adoption", "handover",
-	"collection", "snapshot", "site change", "watch passed on",
+	"collection", "snapshot", "site change", "watch passed on", "wound", "finish by another", "lock wait", "moved read",
+	"claim", "claim expiry", "refused increment", "ledger load", "ledger in a snapshot",
 }
 
 var counts [Paths]atomic.Uint64

@@ -64,7 +64,7 @@ func (g *greeting) finished() bool {
 // on the strength of what it read in this one. Other requests need not wait, since
 // their replies are verified.
 func (g *greeter) before(ctx context.Context, to Service, req *wire.Request) error {
-	if req.Commit != nil || g.isForeign(to) {
+	if req.Commit != nil || req.Across != nil || g.isForeign(to) {
 		return g.verify(ctx, to)
 	}
 	// The first greeting travels beside the first request.

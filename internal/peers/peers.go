@@ -27,6 +27,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/transport"
+	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
@@ -122,6 +123,22 @@ func (p *Peers) Leader(lead paxos.Lead) Service {
 		return named
 	}
 	return p.At(lead.Site)
+}
+
+// Rank orders a group's members for work that one of them is to do. It is 0 at the leader,
+// or without one at the first service of the first site, and counts from 1 at other members.
+func (p *Peers) Rank(members txlog.Membership, lead paxos.Lead) int {
+	sites := members.Sites()
+	var first Service
+	if slices.Contains(sites, lead.Site) {
+		first = p.Leader(lead)
+	} else if services := p.Services(sites[0]); len(services) > 0 {
+		first = services[0]
+	}
+	if first == p.self {
+		return 0
+	}
+	return 1 + slices.Index(sites, p.Home())
 }
 
 // Call sends a request to one service and waits for its reply. A reply that

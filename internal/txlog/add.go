@@ -2,6 +2,7 @@ package txlog
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/codec"
@@ -106,13 +107,29 @@ func (s *Sums) Fields(c *codec.Coder) { codec.List(c, 1, &s.Writes) }
 
 // Sums returns the results of a logged transaction's increments, or nil if it has none.
 func (t *Tx) Sums() *Sums {
-	if !hasAdds(t.Writes) {
+	if !HasAdds(t.Writes) {
 		return nil
 	}
 	return &Sums{slices.DeleteFunc(slices.Clone(t.Writes), func(w Write) bool { return len(w.Adds) == 0 })}
 }
 
-func hasAdds(writes []Write) bool {
+// CheckAdds refuses writes that add to more than [MaxAdds] cells.
+func CheckAdds(writes []Write) error {
+	if len(writes) <= MaxAdds {
+		return nil
+	}
+	cells := 0
+	for i := range writes {
+		cells += min(len(writes[i].Adds), 1)
+	}
+	if cells > MaxAdds {
+		return fmt.Errorf("%w: the transaction adds to %d cells of one group and the limit is %d", ErrTooLarge, cells, MaxAdds)
+	}
+	return nil
+}
+
+// HasAdds reports whether any of the writes is an increment.
+func HasAdds(writes []Write) bool {
 	for i := range writes {
 		if len(writes[i].Adds) > 0 {
 			return true

@@ -72,6 +72,9 @@ func (t *Tx) checkRole() error {
 }
 
 func checkFootprint(reads *ReadSet, writes []Write) error {
+	if err := CheckAdds(writes); err != nil {
+		return err
+	}
 	for i := range writes {
 		w := &writes[i]
 		if w.Kind > DeleteRow || w.Kind != Put && len(w.Adds) > 0 {

@@ -80,7 +80,7 @@ func (f filter) mayHold(probes []probe) bool {
 func probesOf(tx *Tx) []probe {
 	probes := append(make([]probe, 0, 1+len(tx.Reads.Cells)+len(tx.Reads.Ranges)), idProbe(tx.ID))
 	for _, r := range tx.Reads.Ranges {
-		if !r.isRow() {
+		if !r.IsRow() {
 			return nil
 		}
 		probes = append(probes, keyProbe(r.From))

@@ -16,6 +16,10 @@ const (
 	MaxTx = 4 << 20
 )
 
+// MaxAdds is how many cells a transaction may add to in one group. Its proposer has to
+// read them all within one request.
+const MaxAdds = 4096
+
 // What a transaction, each of its reads and writes, and the rest count beyond their
 // own bytes. Together they exceed what the encoding adds.
 const (

@@ -36,7 +36,8 @@ func Row(key string) Range { return Range{key, key + "\x00"} }
 // Contains reports whether the row lies in the range.
 func (r Range) Contains(key string) bool { return r.From <= key && (r.To == "" || key < r.To) }
 
-func (r Range) isRow() bool {
+// IsRow reports whether the range is that of one row.
+func (r Range) IsRow() bool {
 	n := len(r.From)
 	return len(r.To) == n+1 && r.To[n] == 0 && r.To[:n] == r.From
 }

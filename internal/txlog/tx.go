@@ -60,7 +60,7 @@ func (t *Tx) Fields(c *codec.Coder) {
 // logged as it was sent, and means the same after any other in its entry.
 func (t *Tx) Plain() bool {
 	return t.Age == Age{} && t.Part == nil && t.Resolve == nil && t.Claim == nil && len(t.Release) == 0 &&
-		!t.Drop && t.Refusal == nil && t.Posting == nil && !hasAdds(t.Writes)
+		!t.Drop && t.Refusal == nil && t.Posting == nil && !HasAdds(t.Writes)
 }
 
 // Intent returns the writes that the transaction asks for, now or at its resolve.

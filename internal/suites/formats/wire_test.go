@@ -3,6 +3,7 @@ package formats
 import (
 	"encoding/hex"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +13,7 @@ import (
 )
 
 func TestMessages1(t *testing.T) {
-	for _, s := range samples1 {
+	for _, s := range slices.Concat(samples1, acrossSamples) {
 		t.Run(s.name, func(t *testing.T) {
 			data := golden(t, "wire1.txt", s.name, func() []byte { return codec.Marshal(s.message) })
 			decoded := reflect.New(reflect.TypeOf(s.message).Elem()).Interface().(codec.Message)
@@ -36,13 +37,16 @@ func TestEveryFieldIsInASample(t *testing.T) {
 			}
 		case reflect.Struct:
 			for field, value := range v.Fields() {
+				if !field.IsExported() {
+					continue
+				}
 				name := v.Type().String() + "." + field.Name
 				set[name] = set[name] || !value.IsZero()
 				walk(value)
 			}
 		}
 	}
-	for _, s := range samples1 {
+	for _, s := range slices.Concat(samples1, acrossSamples) {
 		walk(reflect.ValueOf(s.message))
 	}
 	for name, isSet := range set {

@@ -7,7 +7,7 @@ var (
 	topLevel = []string{"cmd", "docker", "docs", "hbase", "internal", "scripts", "txclient", "txservice", "ycsb"}
 	// Directly under internal, a folder is a package of the shared core or one of the groups.
 	corePackages = []string{
-		"cellcache", "cluster", "codec", "invariant", "mark", "paxos", "peers", "printable",
+		"cellcache", "cluster", "codec", "invariant", "ledger", "mark", "paxos", "peers", "printable",
 		"proposer", "remedy", "stack", "textfile", "transport", "txlog", "wan", "wire",
 	}
 	groups = []string{"lab", "ops", "suites", "testkit"}
@@ -22,7 +22,7 @@ var (
 	testkit = tree("internal/testkit")
 	suites  = tree("internal/suites")
 
-	logRules = exactly("internal/txlog", "internal/paxos")
+	logRules = exactly("internal/txlog", "internal/ledger", "internal/paxos")
 	replica  = exactly("txservice/internal/replica")
 	// pure also has its syntax checked, by impurities.
 	pure = anyOf(logRules, replica)
@@ -53,7 +53,7 @@ var rules = slices.Concat([]rule{
 		"the rules of the protocols are searched exhaustively, so they depend on their arguments alone"},
 	{logRules, neverImports, anyOf(standard("time"), nonStandard.except(exactly("internal/codec", "internal/txlog"))),
 		"the log and Paxos know nothing of time, and use nothing that could hide an effect"},
-	{replica, neverImports, nonStandard.except(under("internal", "invariant", "paxos", "txlog", "wire")),
+	{replica, neverImports, nonStandard.except(under("internal", "invariant", "ledger", "paxos", "txlog", "wire")),
 		"the replica is given the time and returns messages, and uses nothing that could hide an effect"},
 
 	{tree("txservice/internal"), neverImports, exactly("txservice"),
@@ -63,7 +63,8 @@ var rules = slices.Concat([]rule{
 	[]string{"counters", "level", "replica", "system", "work"},
 	[]string{"catalog", "confirm", "damage", "driver", "gossip", "health"},
 	[]string{"acceptor", "data", "site"},
-	[]string{"collect", "commit", "feed"},
+	[]string{"collect", "locks"},
+	[]string{"across", "commit", "feed"},
 	[]string{"catchup"},
 	[]string{"group"},
 ))

@@ -78,7 +78,7 @@ var protocolBugs = []bug{{
 	caughtBy: scenario("TestTimeoutIsUnknownNeverAborted"),
 	edits: []edit{{
 		"txclient/commit.go",
-		`return result, &UnknownOutcomeError{result.ID, cause}`,
+		`return result, &UnknownOutcomeError{result.ID, cause, string(group)}`,
 		`return result, fmt.Errorf("%w: %v", ErrConflict, cause)`,
 	}},
 }, {

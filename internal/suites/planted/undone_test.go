@@ -69,8 +69,8 @@ var undoneFixes = []bug{{
 	name:     "a transaction commits after a read has failed",
 	caughtBy: test{"txclient", "TestFailedReadFailsTheTransaction"},
 	edits: []edit{{
-		"txclient/tx.go",
-		`return cmp.Or(tx.failed, tx.refused)`,
-		`return tx.refused`,
+		"txclient/faults.go",
+		`return cmp.Or(f.failed, f.refused)`,
+		`return f.refused`,
 	}},
 }}

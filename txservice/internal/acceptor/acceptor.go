@@ -23,6 +23,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/counters"
 	"github.com/paxoscp/paxoscp/txservice/internal/damage"
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
@@ -32,6 +33,8 @@ import (
 // Site is the site that votes.
 type Site interface {
 	Voter() txlog.Voter
+	// LevelRecord returns the level that the store is marked for.
+	LevelRecord() wire.LevelRecord
 	// AwaitVetted returns once the site may vote.
 	AwaitVetted(context.Context) error
 	// Verify checks that the store is still the one that the service started on.

@@ -67,6 +67,13 @@ func (n *neighbours) HearStored(floor txlog.Chain, lead paxos.Lead) {
 	n.heardFloor, n.heardLead = floor.Position, lead
 }
 
+func (n *neighbours) LevelRecord() wire.LevelRecord { return wire.LevelRecord{} }
+func (n *neighbours) Tip() txlog.Chain              { return txlog.Chain{Position: n.decided} }
+
+func (n *neighbours) AwaitDecided(ctx context.Context, p txlog.Position) error {
+	return n.AwaitApplied(ctx, p)
+}
+
 func (n *neighbours) AwaitApplied(_ context.Context, p txlog.Position) error {
 	if p > n.willApply {
 		return context.DeadlineExceeded

@@ -13,7 +13,9 @@ const maxEntry = txlog.MaxTx + 64<<10
 
 // Learner is the service's own view of the log, which hears every proposal.
 type Learner interface {
+	Tip() txlog.Chain
 	Decided() txlog.Position
+	AwaitDecided(ctx context.Context, p txlog.Position) error
 	AwaitApplied(ctx context.Context, p txlog.Position) error
 	HearProposal(req *wire.Accept, decoded *txlog.Entry)
 	// ValueAt returns the value with a hash, if it is in memory at that position.
@@ -54,6 +56,9 @@ func (s *Server) Prepare(ctx context.Context, req *wire.Prepare, reply *wire.Rep
 		}
 		return a.Prepare(self, req.Epoch, req.Position, req.Lead.Ballot)
 	})
+	if err == nil && req.Position != 0 && s.screens(req.Supports) {
+		err = s.screenVotes(ctx, reply)
+	}
 	if err != nil {
 		return err
 	}
@@ -78,6 +83,11 @@ func (s *Server) Accept(ctx context.Context, req *wire.Accept, reply *wire.Reply
 	entry, err := s.checkProposal(req)
 	if err != nil {
 		return wire.Errorf(wire.Invalid, "malformed entry: %v", err)
+	}
+	if entry != nil && req.Lead.Site == "" && s.screens(req.Supports) {
+		if err := s.screenProposal(ctx, req.Position, entry); err != nil {
+			return err
+		}
 	}
 	s.Learner.HearProposal(req, entry)
 	if req.Notice() {

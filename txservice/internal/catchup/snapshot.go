@@ -72,6 +72,9 @@ func (c *copier) copy(source *offer) error {
 	log := scope.GroupLogger(c.group)
 	log.Infof("copying a snapshot at position %d from site %s", chain.Position, source.from.Site)
 
+	if err := c.copyLedger(source.from, chain); err != nil {
+		return err
+	}
 	cells := 0
 	for next := c.askPage(source.from, chain.Position, *from); from != nil; {
 		r := <-next
@@ -97,10 +100,43 @@ func (c *copier) copy(source *offer) error {
 	return nil
 }
 
+// copyLedger comes first in each try, and keeps no place, since a ledger is bounded.
+func (c *copier) copyLedger(source peers.Service, chain txlog.Chain) error {
+	if chain.Ledger.Filled() == 0 {
+		return nil
+	}
+	s := c.shared
+	for from := (&txlog.Cell{}); from != nil; {
+		read := &wire.Read{At: chain.Position, From: *from, Hold: true, Ledger: true}
+		reply, err := s.sources.fetchPage(source, &wire.Request{Group: c.group, Read: read})
+		if reply == nil {
+			return err
+		}
+		versions := versionsOf(reply.Page)
+		_, err = c.pace.InPieces(s.Scope, 0, len(versions), func(ctx context.Context, from, to int) error {
+			return s.Store.Write(ctx, store.Group(c.group).Ledger(), versions[from:to])
+		})
+		if err != nil {
+			return fmt.Errorf("store: %w", err)
+		}
+		from = reply.Page.Next
+	}
+	mark.LedgerSnapshot.Hit()
+	return nil
+}
+
+func versionsOf(page wire.Page) []store.Version {
+	versions := make([]store.Version, len(page.Cells))
+	for i, cell := range page.Cells {
+		versions[i] = store.Version{Position: store.Position(page.At), Key: cell.Key, Attr: cell.Attr, Value: cell.Value}
+	}
+	return versions
+}
+
 func (c *copier) askPage(from peers.Service, at txlog.Position, first txlog.Cell) <-chan peers.Result {
 	result := make(chan peers.Result, 1)
 	go func() {
-		reply, err := c.shared.sources.fetchPage(from, &wire.Request{Group: c.group, Read: &wire.Read{At: at, From: first, Hold: true}})
+		reply, err := c.shared.sources.fetchPage(from, &wire.Request{Group: c.group, Read: &wire.Read{At: at, From: first, Hold: true, Locked: wire.PastLocks}})
 		result <- peers.Result{From: from, Reply: reply, Err: err}
 	}()
 	return result
@@ -110,10 +146,7 @@ func (c *copier) askPage(from peers.Service, at txlog.Position, first txlog.Cell
 // the next page, or the part of this one that the store did not take.
 func (c *copier) storePage(source peers.Service, chain txlog.Chain, page wire.Page) error {
 	s, pinnedAt := c.shared, time.Now()
-	versions := make([]store.Version, len(page.Cells))
-	for i, cell := range page.Cells {
-		versions[i] = store.Version{Position: store.Position(chain.Position), Key: cell.Key, Attr: cell.Attr, Value: cell.Value}
-	}
+	versions := versionsOf(page)
 	done, err := c.pace.InPieces(s.Scope, 0, len(versions), func(ctx context.Context, from, to int) error {
 		err := s.Store.Write(ctx, store.Group(c.group), versions[from:to])
 		if err == nil && time.Since(pinnedAt) > collect.PinRenewalTimeouts*s.Scope.Timeout() {

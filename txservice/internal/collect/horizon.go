@@ -2,10 +2,8 @@ package collect
 
 import (
 	"context"
-	"slices"
 	"time"
 
-	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -14,21 +12,6 @@ import (
 // of the first site. Every other member's does so once the horizon is overdue, each
 // a little later than the last. So nobody has to know why the keeper does not.
 
-// rank is 0 for the keeper, and orders the others.
-func (c *Collector) rank(members txlog.Membership) int {
-	p, sites, lead := c.shared.Peers, members.Sites(), c.parts.Replica.Lead()
-	var keeper peers.Service
-	if slices.Contains(sites, lead.Site) {
-		keeper = p.Leader(lead)
-	} else if services := p.Services(sites[0]); len(services) > 0 {
-		keeper = services[0]
-	}
-	if keeper == p.Self() {
-		return 0
-	}
-	return 1 + slices.Index(sites, p.Home())
-}
-
 // horizonDue reports whether this service should raise the horizon now. It needs
 // the lock.
 func (c *Collector) horizonDue(history time.Duration) bool {
@@ -36,7 +19,7 @@ func (c *Collector) horizonDue(history time.Duration) bool {
 	if tip.Horizon >= tip.Written || !tip.Members.Has(c.shared.Voter()) || c.parts.Replica.Unfit() != nil {
 		return false
 	}
-	rank, age := c.rank(tip.Members), history
+	rank, age := c.shared.Peers.Rank(tip.Members, c.parts.Replica.Lead()), history
 	if rank > 0 {
 		age += time.Duration(rank+1) * (history/passesPerHistory + c.shared.Scope.Timeout())
 	}

@@ -125,7 +125,7 @@ func (p *Pins) share(at txlog.Position, held *pin) {
 	held.sharedAt = time.Now()
 	for _, other := range p.Peers.Services(p.Peers.Home()) {
 		if other != p.Peers.Self() {
-			sendPin(p.Scope, p.Peers, other, p.Group, &wire.Read{At: at, OrLater: true, Rows: 1, Hold: true})
+			sendPin(p.Scope, p.Peers, other, p.Group, &wire.Read{At: at, OrLater: true, Rows: 1, Hold: true, Locked: wire.PastLocks})
 		}
 	}
 }
@@ -135,7 +135,7 @@ func isSharedPin(req *wire.Read) bool { return req.OrLater && req.Rows == 1 }
 
 // RenewPin tells the source of a copy that a page is still being stored.
 func RenewPin(scope *work.Scope, p *peers.Peers, source peers.Service, group txlog.Group, at txlog.Position) {
-	sendPin(scope, p, source, group, &wire.Read{At: at, Rows: 1, Hold: true})
+	sendPin(scope, p, source, group, &wire.Read{At: at, Rows: 1, Hold: true, Locked: wire.PastLocks})
 }
 
 // sendPin needs no answer, since a service that is down collects nothing.

@@ -28,7 +28,9 @@ type sweeper struct {
 	target  *data.Bounds
 	next    string
 	visited int
-	pace    work.Pacer
+	// inLedger is set while those rows are the ledger's, which come before the data's.
+	inLedger bool
+	pace     work.Pacer
 }
 
 func (s *sweeper) visiting() bool { return s.target != nil }
@@ -77,23 +79,31 @@ func (s *sweeper) publish(ctx context.Context, horizon txlog.Position) (*data.Bo
 func (s *sweeper) startVisit(target *data.Bounds) {
 	s.target = target
 	s.next, s.visited = "", 0
+	s.inLedger = s.parts.Replica.Status().Ledger.ChangedAt != 0
 }
 
 // visitRows removes the old versions of some more rows, and after the last records
 // that and ends the visit.
 func (s *sweeper) visitRows() (removed int, err error) {
 	scope, target, rows := s.shared.Scope, s.target, s.pace.Size(rowsPerStep)
+	group := store.Group(s.parts.Group)
+	if s.inLedger {
+		group = group.Ledger()
+	}
 	var step store.Sweep
 	err = s.pace.Try(rows, work.BackgroundTimeouts*scope.Timeout(), func() (err error) {
-		step, err = s.shared.Store.Collect(scope.BackgroundDeadline(), store.Group(s.parts.Group), target.Window(target.Collected), s.next, rows)
+		step, err = s.shared.Store.Collect(scope.BackgroundDeadline(), group, target.Window(target.Collected), s.next, rows)
 		return err
 	})
 	if err != nil {
 		return 0, fmt.Errorf("store: %w", err)
 	}
 	s.shared.Counters.Collected.Add(uint64(step.Removed))
-	if step.More {
+	if step.More || s.inLedger {
 		s.next, s.visited = step.Next, s.visited+step.Rows
+		if !step.More {
+			s.next, s.inLedger = "", false
+		}
 		return step.Removed, nil
 	}
 	_, err = s.parts.Bounds.ChangeBounds(scope.ShortDeadline(), func(b *data.Bounds) {

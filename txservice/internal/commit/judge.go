@@ -9,6 +9,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
+	"github.com/paxoscp/paxoscp/txservice/internal/locks"
 )
 
 // Memory is the end of the decided log.
@@ -23,6 +24,11 @@ type Log interface {
 	Entries(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error)
 }
 
+// WriteLocks is the group's write locks, at any decided position.
+type WriteLocks interface {
+	Writers(context.Context, txlog.Position, txlog.ReadSet) ([]locks.Lock, error)
+}
+
 // Judge reads transactions' fates from one group's decided log. It is safe for
 // concurrent use.
 type Judge struct {
@@ -32,6 +38,7 @@ type Judge struct {
 	Memory    Memory
 	Log       Log
 	Claims    data.Claims
+	Locks     WriteLocks
 }
 
 // Verdict returns a transaction's fate. If that is open, v is left at what was
@@ -91,8 +98,32 @@ func (j *Judge) Check(ctx context.Context, req *wire.Check) (txlog.Verdict, erro
 	}
 	v := txlog.NewValidator(tx)
 	verdict, err := j.Verdict(ctx, &v)
-	if verdict.Position > req.Through {
-		return txlog.Verdict{}, err
+	if err != nil || verdict.Fate != txlog.Open && verdict.Position <= req.Through {
+		return verdict, err
 	}
-	return verdict, err
+	// The holder of a write lock may have committed, and told its client so.
+	writers, err := j.Locks.Writers(ctx, req.Through, req.Reads)
+	if len(writers) > 0 {
+		return txlog.Verdict{Fate: txlog.Conflicted, Position: writers[0].Position}, err
+	}
+	return txlog.Verdict{}, err
+}
+
+// FindResolve searches the decided log from a position on for a part's resolve, and returns
+// it with its position. If there is none, it returns nil and where to search next.
+func (j *Judge) FindResolve(ctx context.Context, part txlog.ID, from txlog.Position) (*txlog.Resolve, txlog.Position, error) {
+	for {
+		entries, err := j.Log.Entries(ctx, from, data.LogPageBytes/4)
+		if err != nil || len(entries) == 0 {
+			return nil, from, err
+		}
+		for _, logged := range entries {
+			for _, tx := range logged.At(from).Entry.Txs {
+				if tx.Resolve != nil && tx.Resolve.Part == part {
+					return tx.Resolve, from, nil
+				}
+			}
+			from++
+		}
+	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
+	"github.com/paxoscp/paxoscp/txservice/internal/locks"
 	"github.com/paxoscp/paxoscp/txservice/internal/replica"
 	"github.com/paxoscp/paxoscp/txservice/internal/work/worktest"
 )
@@ -45,7 +46,7 @@ func withRig(t *testing.T, test func(*rig)) {
 		r.Committer = &Committer{
 			Shared: &Shared{Scope: worktest.Scope(s.T, scripted.Timeout), Peers: s.Peers, Alone: func(txlog.Membership) bool { return false }},
 			Group:  "g", Replica: r, Catcher: r,
-			Judge: &Judge{Group: "g", Bookmarks: &Bookmarks{}, Memory: r, Log: r, Claims: r},
+			Judge: &Judge{Group: "g", Bookmarks: &Bookmarks{}, Memory: r, Log: r, Claims: r, Locks: r},
 		}
 		test(r)
 	})
@@ -54,9 +55,14 @@ func withRig(t *testing.T, test func(*rig)) {
 func (r *rig) Tip() txlog.Chain { return r.tip }
 func (r *rig) Lead() paxos.Lead { return r.lead }
 
-func (r *rig) Submit(_ context.Context, v *txlog.Validator, _ *wire.Commit) (txlog.Verdict, error) {
+func (r *rig) Submit(_ context.Context, v *txlog.Validator, _ *wire.Commit, _ *replica.Loaded) (driver.Step, error) {
 	r.submits++
-	return r.submit(v.Tx)
+	verdict, err := r.submit(v.Tx)
+	return driver.Step{Verdict: verdict}, err
+}
+
+func (r *rig) Writers(context.Context, txlog.Position, txlog.ReadSet) ([]locks.Lock, error) {
+	return nil, nil
 }
 
 func (r *rig) Learn(_ context.Context, p txlog.Position, value txlog.Value) error {

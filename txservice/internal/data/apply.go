@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/codec"
+	"github.com/paxoscp/paxoscp/internal/ledger"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
 	"github.com/paxoscp/paxoscp/txservice/internal/replica"
@@ -35,7 +36,7 @@ type Applier struct {
 	// since is when the write in progress began, if there is one.
 	since atomic.Pointer[time.Time]
 	// Only the worker uses the pacers.
-	entryPace, versionPace work.Pacer
+	entryPace, versionPace, postingPace work.Pacer
 }
 
 // NewApplier returns an applier that is idle.
@@ -66,13 +67,15 @@ func (a *Applier) applyAll() {
 		first, last := batch[0], batch[len(batch)-1]
 		entries := make([][]byte, len(batch))
 		versions := make([]store.Version, 0, last.Writes-first.Writes+uint64(8*len(first.Entry.Txs)))
+		var postings []store.Version
 		for i, e := range batch {
 			folded := e.Entry.Fold()
 			a.cache.apply(tail.Skips, e.Position, folded)
 			entries[i] = codec.Marshal(&e.Logged)
 			versions = appendVersions(versions, e.Position, folded)
+			postings = appendVersions(postings, e.Position, ledger.Writes(e.Record))
 		}
-		if !a.write(first.Position, entries, versions) {
+		if !a.write(first.Position, entries, versions, postings) {
 			return
 		}
 		a.backlog.SetApplied(last.Chain)
@@ -98,9 +101,9 @@ func appendVersions(versions []store.Version, at txlog.Position, writes []txlog.
 	return versions
 }
 
-// write stores entries and their versions side by side, however long that takes.
-// It returns false if the service stops first.
-func (a *Applier) write(first txlog.Position, entries [][]byte, versions []store.Version) bool {
+// write stores entries, their versions of the data and those of the ledger side by side,
+// however long that takes. It returns false if the service stops first.
+func (a *Applier) write(first txlog.Position, entries [][]byte, versions, postings []store.Version) bool {
 	s, group := a.stored.shared.Store, store.Group(a.stored.group)
 	appended := make(chan bool, 1)
 	go func() {
@@ -108,10 +111,21 @@ func (a *Applier) write(first txlog.Position, entries [][]byte, versions []store
 			return s.Append(ctx, group, store.Position(first)+store.Position(from), entries[from:to])
 		})
 	}()
-	written := a.insist(&a.versionPace, len(versions), func(ctx context.Context, from, to int) error {
-		return s.Write(ctx, group, versions[from:to])
-	})
+	if len(postings) == 0 {
+		written := a.writeVersions(&a.versionPace, group, versions)
+		return <-appended && written
+	}
+	posted := make(chan bool, 1)
+	go func() { posted <- a.writeVersions(&a.postingPace, group.Ledger(), postings) }()
+	written := a.writeVersions(&a.versionPace, group, versions)
+	written = <-posted && written
 	return <-appended && written
+}
+
+func (a *Applier) writeVersions(pace *work.Pacer, group store.Group, versions []store.Version) bool {
+	return a.insist(pace, len(versions), func(ctx context.Context, from, to int) error {
+		return a.stored.shared.Store.Write(ctx, group, versions[from:to])
+	})
 }
 
 // insist has write store so many items, and after a failure goes on where it was.

@@ -44,7 +44,7 @@ type Reader struct {
 
 // CheckRead refuses a read that no client would send.
 func CheckRead(req *wire.Read) error {
-	if !slices.IsSorted(req.Attrs) || len(req.From.Key) > txlog.MaxKey+1 || len(req.To) > txlog.MaxKey+1 ||
+	if !slices.IsSorted(req.Attrs) || req.Ledger && len(req.Attrs) > 0 || len(req.From.Key) > txlog.MaxKey+1 || len(req.To) > txlog.MaxKey+1 ||
 		slices.ContainsFunc(req.Attrs, func(attr string) bool { return len(attr) > txlog.MaxAttr }) {
 		return wire.Errorf(wire.Invalid, "malformed read")
 	}
@@ -138,7 +138,11 @@ func (r *Reader) get(ctx context.Context, window store.Window, req *wire.Read, p
 func (r *Reader) scan(ctx context.Context, window store.Window, req *wire.Read, page *wire.Page) error {
 	span := store.Span{From: store.Cursor(req.From), To: req.To}
 	limit := store.Limit{Rows: min(cmp.Or(max(req.Rows, 0), pageRows), pageRows), Bytes: pageBytes}
-	stored, err := r.Stored.shared.Store.Scan(ctx, store.Group(r.Stored.group), window, span, limit)
+	group := store.Group(r.Stored.group)
+	if req.Ledger {
+		group = group.Ledger()
+	}
+	stored, err := r.Stored.shared.Store.Scan(ctx, group, window, span, limit)
 	if err != nil {
 		return err
 	}

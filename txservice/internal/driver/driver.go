@@ -187,6 +187,7 @@ func (d *Driver) updateStatus() {
 	s.Decided = r.Tip().Position
 	s.Applied = r.Applied().Position
 	s.Horizon = r.Tip().Horizon
+	s.Ledger = r.Tip().Ledger
 	s.Skips = r.Skips()
 }
 

@@ -103,7 +103,8 @@ func (r *rig) submitWithin(limit time.Duration) (txlog.Verdict, error) {
 	req := &wire.Commit{Tx: txlog.Tx{ID: txlog.ID{Begin: r.Decided()}, Writes: []txlog.Write{{Key: "x"}}}}
 	ctx, cancel := context.WithTimeout(r.T.Context(), limit)
 	defer cancel()
-	return r.Submit(ctx, new(txlog.NewValidator(&req.Tx)), req)
+	step, err := r.Submit(ctx, new(txlog.NewValidator(&req.Tx)), req, nil)
+	return step.Verdict, err
 }
 
 func (r *rig) submit() error {

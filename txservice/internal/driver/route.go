@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/ledger"
 	"github.com/paxoscp/paxoscp/internal/mark"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/peers"
@@ -21,14 +22,25 @@ type LostCampaign struct{ Cause error }
 func (e LostCampaign) Error() string { return e.Cause.Error() }
 func (e LostCampaign) Unwrap() error { return e.Cause }
 
+// Step is what came of a [Driver.Submit]. At most one of its fields is set.
+type Step struct {
+	// Verdict comes from another leader.
+	Verdict txlog.Verdict
+	// HeldUp says that the transaction has been waiting for a lock at another leader.
+	HeldUp bool
+	// Obstacle is what it has to wait for at this one.
+	Obstacle ledger.Obstacle
+	// Needs is what the next Submit must bring.
+	Needs replica.Needs
+}
+
 // Submit takes a transaction one step towards the log, and waits for that step: in
-// this service's pipeline, for its campaign, or at another leader. Only the last
-// gives a verdict. With an open one and no error, the caller reads the log, and
-// submits again if that says nothing yet.
-func (d *Driver) Submit(ctx context.Context, v *txlog.Validator, req *wire.Commit) (txlog.Verdict, error) {
+// this service's pipeline, for its campaign, or at another leader. Unless that gives a
+// verdict or an error, the caller reads the log, and submits again if that says nothing yet.
+func (d *Driver) Submit(ctx context.Context, v *txlog.Validator, req *wire.Commit, loaded *replica.Loaded) (Step, error) {
 	d.mu.Lock()
 	d.stepDownIfUnfit()
-	submit := replica.Submit{Validator: v, Forwarded: req.Forwarded}
+	submit := replica.Submit{Validator: v, Forwarded: req.Forwarded, Loaded: loaded}
 	if !d.replica.Leading() {
 		submit.Outlook = d.outlook(req.Lost)
 	}
@@ -38,17 +50,24 @@ func (d *Driver) Submit(ctx context.Context, v *txlog.Validator, req *wire.Commi
 	switch route.Way {
 	case replica.AwaitPosition:
 		_, err := d.AwaitDecidedUnless(ctx, route.Position, term)
-		return txlog.Verdict{}, err
+		return Step{}, err
+	case replica.AwaitLock:
+		if decided, err := d.AwaitDecidedUnless(ctx, route.Position, term); !decided {
+			return Step{}, err
+		}
+		return Step{Obstacle: route.Obstacle}, nil
+	case replica.Load:
+		return Step{Needs: route.Needs}, nil
 	case replica.AwaitCampaign:
 		err := campaign.Wait(ctx)
 		if err != nil && !errors.Is(err, replica.ErrLeaderAlive) {
 			err = LostCampaign{err}
 		}
-		return txlog.Verdict{}, err
+		return Step{}, err
 	case replica.Forward:
 		return d.forward(ctx, route.Leader, v)
 	}
-	return txlog.Verdict{}, route.Err
+	return Step{}, route.Err
 }
 
 // outlook needs the lock.
@@ -68,9 +87,9 @@ func (d *Driver) outlook(lostToClient []string) replica.Outlook {
 	}
 }
 
-// forward passes a transaction to another service that leads. An open verdict
+// forward passes a transaction to another service that leads. An empty step
 // with no error means that the hints have changed.
-func (d *Driver) forward(ctx context.Context, lead paxos.Lead, v *txlog.Validator) (txlog.Verdict, error) {
+func (d *Driver) forward(ctx context.Context, lead paxos.Lead, v *txlog.Validator) (Step, error) {
 	p := d.shared.Peers
 	req := &wire.Request{Group: d.group, Commit: &wire.Commit{Tx: *v.Tx, Forwarded: true, Through: v.Through}}
 	// The call outlives a caller in a hurry, or a leader that hangs would never be
@@ -80,11 +99,11 @@ func (d *Driver) forward(ctx context.Context, lead paxos.Lead, v *txlog.Validato
 	select {
 	case r := <-results:
 		if r.Reply == nil {
-			return txlog.Verdict{}, r.Err
+			return Step{}, r.Err
 		}
-		return r.Reply.Verdict, nil
+		return Step{Verdict: r.Reply.Verdict, HeldUp: r.Reply.Waiting}, nil
 	case <-ctx.Done():
-		return txlog.Verdict{}, ctx.Err()
+		return Step{}, ctx.Err()
 	}
 }
 
@@ -98,6 +117,8 @@ func (d *Driver) hearForwarded(lead paxos.Lead, r peers.Result) peers.Result {
 		if r.Reply.Handover {
 			d.considerInvitation(replica.Invitation{From: lead, Position: r.Reply.Verdict.Position})
 		}
+		return r
+	case r.Err == nil && r.Reply.Waiting:
 		return r
 	case r.Err == nil:
 		refusal.Named = r.Reply.Lead

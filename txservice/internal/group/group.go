@@ -15,6 +15,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/acceptor"
+	"github.com/paxoscp/paxoscp/txservice/internal/across"
 	"github.com/paxoscp/paxoscp/txservice/internal/catchup"
 	"github.com/paxoscp/paxoscp/txservice/internal/collect"
 	"github.com/paxoscp/paxoscp/txservice/internal/commit"
@@ -22,6 +23,7 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
 	"github.com/paxoscp/paxoscp/txservice/internal/feed"
+	"github.com/paxoscp/paxoscp/txservice/internal/locks"
 )
 
 // Group is one service's view of one group. It is safe for concurrent use.
@@ -47,6 +49,9 @@ type Group struct {
 	committer commit.Committer
 	pins      collect.Pins
 	feed      feed.Feed
+	book      locks.Book
+	guard     locks.Guard
+	tender    across.Tender
 }
 
 // open reads a group's state. firstMembers is asked only if there is none yet. Each
@@ -84,13 +89,18 @@ func (g *Group) connect(floor txlog.Chain) {
 	g.log = data.Log{Stored: g.stored, Memory: g.driver}
 	g.applier = data.NewApplier(g.stored, &g.cache, g.driver)
 	g.reader = data.Reader{Stored: g.stored, Cache: &g.cache, Progress: g.driver, Claims: &g.confirmer}
+	g.book = locks.NewBook(s.Scope, g.driver, &g.reader)
+	g.guard = locks.Guard{Book: &g.book, Reader: &g.reader}
 
 	g.puller = catchup.NewPuller(s.catchup, g.name, g.driver, g.stored, g.acceptor)
 	g.catcher = catchup.NewCatcher(s.catchup, g.name, g.driver, &g.puller, &g.committer)
 	g.confirmer = confirm.New(s.Scope, g.driver, &g.catcher)
 
-	g.judge = commit.Judge{Group: g.name, Bookmarks: s.bookmarks, Memory: g.driver, Log: &g.log, Claims: &g.confirmer}
-	g.committer = commit.Committer{Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, Catcher: &g.catcher}
+	g.judge = commit.Judge{Group: g.name, Bookmarks: s.bookmarks, Memory: g.driver, Log: &g.log, Claims: &g.confirmer, Locks: &g.book}
+	g.committer = commit.Committer{
+		Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, Catcher: &g.catcher, Locks: &g.book, Cells: &g.reader,
+	}
+	g.tender = across.Tender{Finisher: s.finisher, Peers: s.Peers, Group: g.name, Replica: g.driver, Book: &g.book, Releaser: &g.committer}
 
 	g.feed = feed.New(s.feed, g.name, watched{g})
 
@@ -106,16 +116,20 @@ func (g *Group) Tick() {
 	if g.driver.Status().Applied > g.acceptor.Floor() {
 		g.acceptor.RaiseFloorSoon()
 	}
+	// Before the driver, which may free the entries that the book has yet to see.
+	g.book.Tick()
+	g.tender.Tick()
 	g.driver.Tick()
 	g.catcher.Tick(g.acceptor.Highest())
 	g.collector.Tick()
 }
 
 // Idle reports whether all that the site has voted on or heard of is decided, applied
-// and stored. Ticks are then only needed to free memory and to collect.
+// and stored, and the ledger is empty. Ticks are then only needed to free memory and to collect.
 func (g *Group) Idle() bool {
-	decided := g.driver.Decided()
-	return g.acceptor.Floor() == decided && g.acceptor.Highest() == decided && g.catcher.GoalsMetBy(decided)
+	status := g.driver.Status()
+	decided := status.Decided
+	return status.Ledger.Filled() == 0 && g.acceptor.Floor() == decided && g.acceptor.Highest() == decided && g.catcher.GoalsMetBy(decided)
 }
 
 // StartCatchUp starts to catch up with a position that a peer knows decided.

@@ -1,13 +1,16 @@
 package group
 
 import (
+	"context"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/cellcache"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/acceptor"
+	"github.com/paxoscp/paxoscp/txservice/internal/across"
 	"github.com/paxoscp/paxoscp/txservice/internal/catchup"
 	"github.com/paxoscp/paxoscp/txservice/internal/collect"
 	"github.com/paxoscp/paxoscp/txservice/internal/commit"
@@ -36,6 +39,8 @@ type Options struct {
 	Cells *cellcache.Cache
 	// Config returns the cluster file as it is now.
 	Config func() *cluster.Config
+	// Require refuses a feature in a cluster below the level that it needs.
+	Require func(ctx context.Context, needs wire.Level, feature string) error
 }
 
 // shared gives each kind of part its share of the options, and what the groups'
@@ -48,6 +53,7 @@ type shared struct {
 	data      *data.Shared
 	catchup   *catchup.Shared
 	commit    *commit.Shared
+	finisher  *across.Finisher
 	bookmarks *commit.Bookmarks
 	collect   *collect.Shared
 	feed      *feed.Shared
@@ -55,8 +61,11 @@ type shared struct {
 
 func newShared(o Options) *shared {
 	quorum := site.NewQuorum(o.Site.Voter, o.Peers, o.Scope.Logger())
+	finisher := &across.Finisher{Scope: o.Scope, Groups: func(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
+		return o.Peers.Call(ctx, o.Peers.Self(), req)
+	}}
 	return &shared{
-		Options: o, quorum: quorum,
+		Options: o, quorum: quorum, finisher: finisher,
 		driver: &driver.Shared{Scope: o.Scope, Peers: o.Peers, Counters: o.Counters, Quorum: quorum, Health: o.Health},
 		acceptor: &acceptor.Options{
 			Scope: o.Scope, Store: o.Store, Alarm: o.Alarm, Counters: o.Counters, Site: o.Site,
@@ -67,7 +76,7 @@ func newShared(o Options) *shared {
 			Scope: o.Scope, Peers: o.Peers, Store: o.Store, Counters: o.Counters, Contact: o.Contact,
 			Voters: quorum.Voters, Sick: o.Health.Aside,
 		}),
-		commit:    &commit.Shared{Scope: o.Scope, Peers: o.Peers, Alone: quorum.Alone},
+		commit:    &commit.Shared{Scope: o.Scope, Peers: o.Peers, Alone: quorum.Alone, Finisher: finisher},
 		bookmarks: &commit.Bookmarks{},
 		feed:      feed.NewShared(o.Scope, o.Site.Roster),
 		collect: collect.NewShared(collect.Options{

@@ -6,6 +6,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/commit"
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
 	"github.com/paxoscp/paxoscp/txservice/internal/replica"
 )
@@ -44,7 +45,7 @@ func (g *Group) Read(ctx context.Context, c Call) error {
 		g.pins.PinHistory(req, g.stored.Bounds().Collected)
 	}
 	c.Reply.Behind = req.OrLater && g.catcher.Behind()
-	return g.reader.Read(ctx, req, &c.Reply.Page)
+	return g.guard.Read(ctx, req, c.Reply)
 }
 
 // checkedRead is for the service's own reads, whose keys may come from a request.
@@ -64,13 +65,16 @@ func (g *Group) Check(ctx context.Context, c Call) (err error) {
 // Commit answers a [wire.Commit].
 func (g *Group) Commit(ctx context.Context, c Call) error {
 	req, origin := c.Request.Commit, c.From
-	if err := req.Tx.Check(); err != nil {
-		return wire.Errorf(wire.Invalid, "%v", err)
+	if err := g.checkCommit(ctx, &req.Tx); err != nil {
+		return err
 	}
 	verdict, err := g.committer.Commit(ctx, req)
 	switch {
 	case errors.Is(err, replica.ErrNotLeader):
 		c.Reply.Lead = new(g.driver.Lead())
+		return nil
+	case errors.Is(err, commit.ErrHeldUp):
+		c.Reply.Waiting = true
 		return nil
 	case err != nil:
 		return err
@@ -81,7 +85,7 @@ func (g *Group) Commit(ctx context.Context, c Call) error {
 		}
 	}
 	c.Reply.Verdict = verdict
-	c.Reply.Handover = len(req.Tx.Writes) > 0 && g.driver.CountCommit(origin)
+	c.Reply.Handover = len(req.Tx.Intent()) > 0 && g.driver.CountCommit(origin)
 	return nil
 }
 

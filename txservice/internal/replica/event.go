@@ -53,6 +53,8 @@ type (
 		Validator *txlog.Validator
 		// Forwarded is set if another service sent it. It is not sent on again.
 		Forwarded bool
+		// Loaded is what an earlier route asked for, if any did.
+		Loaded *Loaded
 		// Outlook need not be filled in while the replica leads.
 		Outlook Outlook
 	}

@@ -3,6 +3,7 @@ package replica
 import (
 	"errors"
 
+	"github.com/paxoscp/paxoscp/internal/ledger"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
@@ -41,6 +42,11 @@ const (
 	AwaitPosition Way = iota + 1
 	// AwaitCampaign waits for the campaign to end.
 	AwaitCampaign
+	// AwaitLock waits until the position is decided or the term ends, and then until the
+	// obstacle has gone.
+	AwaitLock
+	// Load reads the ledger or the cells that the route names, to go with the next [Submit].
+	Load
 	// Forward sends the transaction to the leader.
 	Forward
 	// Refuse ends the commit at this service, with the error.
@@ -53,27 +59,16 @@ type Route struct {
 	Position txlog.Position
 	Leader   paxos.Lead
 	Err      error
+	Obstacle ledger.Obstacle
+	Needs    Needs
 }
 
 func (e Submit) happen(r *Replica) {
 	if r.term != nil {
-		r.ready.Route = r.admit(e.Validator)
+		r.ready.Route = r.admit(e.Validator, e.Loaded)
 	} else {
 		r.ready.Route = r.findLeader(e.Forwarded, e.Outlook)
 	}
-}
-
-func (r *Replica) admit(v *txlog.Validator) Route {
-	if v.Through != r.log.tip.Position {
-		// The log has moved on since the transaction was validated.
-		return Route{Way: AwaitPosition, Position: v.Through}
-	}
-	position, err := r.term.admit(v)
-	if err != nil {
-		return Route{Way: Refuse, Err: err}
-	}
-	r.askToPropose()
-	return Route{Way: AwaitPosition, Position: position}
 }
 
 func (r *Replica) findLeader(forwarded bool, o Outlook) Route {

@@ -3,6 +3,7 @@ package replica
 import (
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/ledger"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -39,6 +40,8 @@ type term struct {
 	open            []*txlog.Batch
 	// end is the log as it will be if every flight is chosen.
 	end txlog.Chain
+	// ledger is that after the whole pipeline. It is nil until a transaction needs it.
+	ledger *ledger.Ledger
 
 	// adopted is the last position whose value the term took over.
 	adopted txlog.Position
@@ -85,34 +88,43 @@ func (t *term) seal(b *txlog.Batch, wallClock time.Time) {
 	t.push(newEntry(b.Seal(t.end, wallClock.UnixMilli())))
 }
 
-// admit puts a transaction that is open at the tip in the pipeline, unless it is
-// there already or cannot follow something that is. It returns the position to
-// wait for either way: an entry that is only proposed is no reason to abort.
-func (t *term) admit(v *txlog.Validator) (txlog.Position, error) {
+// blockedAt returns where the pipeline has a transaction that is open at the tip, or
+// something that it cannot follow, or else 0. An entry that is only proposed is no
+// reason to abort, so the transaction waits for that position either way.
+func (t *term) blockedAt(v *txlog.Validator) txlog.Position {
 	ahead := *v
 	for _, f := range t.flights {
 		if ahead.See(f.Record).Fate != txlog.Open {
-			return f.Position, nil
+			return f.Position
 		}
 	}
-	last, queued := t.end.Position, 0
-	for _, b := range t.open {
-		last++
+	for i, b := range t.open {
 		if b.Blocks(v) {
-			return last, nil
+			return t.end.Position + txlog.Position(i+1)
 		}
-		queued += b.Size()
 	}
-	if len(t.open) > 0 && t.open[len(t.open)-1].Add(v.Tx, batchBytes) {
-		return last, nil
+	return 0
+}
+
+// enqueue puts an admitted transaction at the end of the pipeline, and returns its position.
+func (t *term) enqueue(tx *txlog.Tx) (txlog.Position, error) {
+	if len(t.open) == 0 || !t.open[len(t.open)-1].Add(tx, batchBytes) {
+		queued := 0
+		for _, b := range t.open {
+			queued += b.Size()
+		}
+		if len(t.open) >= maxQueued || queued >= maxQueuedBytes {
+			return 0, wire.Errorf(wire.Overloaded, "the leader at site %s has too many commits waiting", t.lead.Site)
+		}
+		next := &txlog.Batch{}
+		next.Add(tx, batchBytes)
+		t.open = append(t.open, next)
 	}
-	if len(t.open) >= maxQueued || queued >= maxQueuedBytes {
-		return 0, wire.Errorf(wire.Overloaded, "the leader at site %s has too many commits waiting", t.lead.Site)
+	position := t.end.Position + txlog.Position(len(t.open))
+	if tx.Posting != nil {
+		t.ledger.Take(tx, position)
 	}
-	next := &txlog.Batch{}
-	next.Add(v.Tx, batchBytes)
-	t.open = append(t.open, next)
-	return last + 1, nil
+	return position, nil
 }
 
 // canSend reports whether another entry is due, and there is room for it.

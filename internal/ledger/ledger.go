@@ -1,0 +1,138 @@
+package ledger
+
+import (
+	"maps"
+	"math/bits"
+	"slices"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
+)
+
+// MaxBytes bounds the rows of one group's ledger together.
+const MaxBytes = 8 * txlog.MaxTx
+
+// Ledger is a group's locks, claims and proofs after some prefix of its log. The zero
+// Ledger is empty. It is not safe for concurrent use.
+type Ledger struct {
+	// locks holds the open parts and the claims.
+	locks []*Row
+	slots map[txlog.Slot]*Row
+	// parts holds the open parts and the proofs.
+	parts  map[txlog.Nonce]*Row
+	claims map[txlog.Owner]*Row
+	// filled has a bit for each slot, from the first on.
+	filled []uint64
+	bytes  int
+}
+
+// Clone returns a copy that later changes leave alone.
+func (l *Ledger) Clone() *Ledger {
+	return &Ledger{
+		locks: slices.Clone(l.locks), slots: maps.Clone(l.slots), parts: maps.Clone(l.parts), claims: maps.Clone(l.claims),
+		filled: slices.Clone(l.filled), bytes: l.bytes,
+	}
+}
+
+// Len counts the rows.
+func (l *Ledger) Len() int { return len(l.slots) }
+
+// Rows returns all rows, in order of slot.
+func (l *Ledger) Rows() []*Row {
+	return slices.SortedFunc(maps.Values(l.slots), func(a, b *Row) int { return int(a.slot) - int(b.slot) })
+}
+
+// Locks returns the open parts and the claims. The next change overwrites the result.
+func (l *Ledger) Locks() []*Row { return l.locks }
+
+// At returns the row in a slot, or nil.
+func (l *Ledger) At(slot txlog.Slot) *Row { return l.slots[slot] }
+
+// Find returns a transaction's open part or its proof, or nil.
+func (l *Ledger) Find(nonce txlog.Nonce) *Row { return l.parts[nonce] }
+
+// ClaimOf returns an owner's claim, or nil.
+func (l *Ledger) ClaimOf(owner txlog.Owner) *Row { return l.claims[owner] }
+
+// TakeRecord moves the ledger past the entry that follows its prefix.
+func (l *Ledger) TakeRecord(r *txlog.Record) {
+	for i := range r.Entry.Txs {
+		l.Take(&r.Entry.Txs[i], r.Position)
+	}
+}
+
+// Take moves the ledger past one logged transaction.
+func (l *Ledger) Take(tx *txlog.Tx, at txlog.Position) {
+	p := tx.Posting
+	if p == nil {
+		return
+	}
+	for _, slot := range p.Unlock {
+		l.empty(slot)
+	}
+	for _, slot := range p.Forget {
+		l.empty(slot)
+	}
+	if p.Fill != 0 {
+		l.fill(p.Fill, rowOf(tx, at))
+	}
+}
+
+func (l *Ledger) fill(slot txlog.Slot, row *Row) {
+	l.empty(slot)
+	if l.slots == nil {
+		l.slots = map[txlog.Slot]*Row{}
+		l.parts = map[txlog.Nonce]*Row{}
+		l.claims = map[txlog.Owner]*Row{}
+	}
+	row.place(slot)
+	l.slots[slot] = row
+	if row.Tx.Claim != nil {
+		l.claims[row.Tx.Age.Owner] = row
+	} else {
+		l.parts[row.ID().Nonce] = row
+	}
+	if !row.IsProof() {
+		l.locks = append(l.locks, row)
+	}
+	for len(l.filled) <= int(slot-1)/64 {
+		l.filled = append(l.filled, 0)
+	}
+	l.filled[(slot-1)/64] |= 1 << ((slot - 1) % 64)
+	l.bytes += row.size
+}
+
+func (l *Ledger) empty(slot txlog.Slot) {
+	row := l.slots[slot]
+	if row == nil {
+		return
+	}
+	delete(l.slots, slot)
+	if row.Tx.Claim != nil {
+		delete(l.claims, row.Tx.Age.Owner)
+	} else {
+		delete(l.parts, row.ID().Nonce)
+	}
+	if !row.IsProof() {
+		i := slices.Index(l.locks, row)
+		l.locks = slices.Delete(l.locks, i, i+1)
+	}
+	l.filled[(slot-1)/64] &^= 1 << ((slot - 1) % 64)
+	l.bytes -= row.size
+}
+
+// Shrink frees the memory of a ledger that is empty.
+func (l *Ledger) Shrink() {
+	if l.Len() == 0 {
+		*l = Ledger{}
+	}
+}
+
+// freeSlot returns the lowest empty slot, which may lie beyond [txlog.MaxSlot].
+func (l *Ledger) freeSlot() txlog.Slot {
+	for i, word := range l.filled {
+		if ^word != 0 {
+			return txlog.Slot(64*i + bits.TrailingZeros64(^word) + 1)
+		}
+	}
+	return txlog.Slot(64*len(l.filled) + 1)
+}

@@ -1,0 +1,141 @@
+// Package across commits transactions that span groups, and finishes what others left.
+//
+// Such a transaction is committed exactly when each of its groups has its part in the
+// decided log. Nothing else records that, so there is no coordinator to lose: the
+// [Sender] only gathers the answers, and a [Finisher] anywhere comes to the same.
+//
+//   - Nobody aborts a transaction without a no in some log.
+//   - Timers only say when to finish. One that is wrong costs an abort.
+//   - Other groups are reached by requests alone, so they may be in other processes.
+package across
+
+import (
+	"context"
+	"sync"
+
+	"github.com/paxoscp/paxoscp/internal/ledger"
+	"github.com/paxoscp/paxoscp/internal/mark"
+	"github.com/paxoscp/paxoscp/internal/stack"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txservice/internal/work"
+)
+
+// maxFinishing bounds the transactions that a service finishes at once. The rest wait
+// for a later tick.
+const maxFinishing = 1024
+
+// Groups passes a request to the service of this site that has its group.
+type Groups func(context.Context, *wire.Request) (*wire.Reply, error)
+
+// Finisher brings transactions to their end in all their groups. It is safe for
+// concurrent use.
+type Finisher struct {
+	Scope  *work.Scope
+	Groups Groups
+
+	mu      sync.Mutex
+	running map[txlog.Nonce]bool
+}
+
+// Start finishes, in the background, the transaction of a part that a group's decided
+// log shows open. That aborts it, unless every group has said yes by then.
+func (f *Finisher) Start(group txlog.Group, part *ledger.Row) {
+	nonce := part.ID().Nonce
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.running[nonce] || len(f.running) >= maxFinishing {
+		return
+	}
+	if f.running == nil {
+		f.running = map[txlog.Nonce]bool{}
+	}
+	f.running[nonce] = true
+	f.Scope.Go(func() {
+		mark.FinishByAnother.Hit()
+		if err := f.finish(nonce, part.Tx.Part.Manifest); err != nil {
+			f.Scope.Warn(f.Scope.GroupLogger(group).WithError(err), "a transaction across groups cannot be finished yet, and keeps its locks")
+		}
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		delete(f.running, nonce)
+	})
+}
+
+// finish asks every group, the one that showed the part too, so that no yes rests on
+// where the caller found it.
+func (f *Finisher) finish(nonce txlog.Nonce, manifest txlog.Manifest) error {
+	ctx := f.Scope.LongDeadline()
+	t := f.poll(ctx, manifest, func(i int) *wire.Request {
+		return &wire.Request{Group: manifest[i].Group, Settle: &wire.Settle{Part: txlog.ID{Begin: manifest[i].Begin, Nonce: nonce}}}
+	})
+	if !t.settled() {
+		return t.err
+	}
+	return f.resolveAll(nonce, t)
+}
+
+// answer is one group's reply.
+type answer struct {
+	// share is the group's place in the manifest.
+	share int
+	reply *wire.Reply
+	err   error
+}
+
+// askAll sends each group a request, unless that is nil, and returns how many it sent.
+func (f *Finisher) askAll(ctx context.Context, groups int, request func(i int) *wire.Request) (answers <-chan answer, sent int) {
+	out := make(chan answer, groups)
+	for i := range groups {
+		req := request(i)
+		if req == nil {
+			continue
+		}
+		sent++
+		f.Scope.Go(func() {
+			stack.Grow()
+			reply, err := f.Groups(ctx, req)
+			out <- answer{i, reply, err}
+		})
+	}
+	return out, sent
+}
+
+// poll gathers the groups' verdicts, until they settle the transaction or all have answered.
+func (f *Finisher) poll(ctx context.Context, manifest txlog.Manifest, request func(i int) *wire.Request) *tally {
+	t := newTally(manifest)
+	answers, sent := f.askAll(ctx, len(manifest), request)
+	for ; sent > 0 && !t.conflicted(); sent-- {
+		select {
+		case a := <-answers:
+			t.add(a)
+		case <-ctx.Done():
+			t.err = ctx.Err()
+			return t
+		}
+	}
+	return t
+}
+
+// resolveAll resolves a settled transaction in each group that may have its part.
+func (f *Finisher) resolveAll(nonce txlog.Nonce, t *tally) (err error) {
+	ctx, proof := f.Scope.LongDeadline(), t.proof()
+	answers, sent := f.askAll(ctx, len(t.shares), func(i int) *wire.Request {
+		if t.saidNo(i) {
+			return nil
+		}
+		part := txlog.ID{Begin: t.shares[i].Begin, Nonce: nonce}
+		return &wire.Request{Group: t.shares[i].Group, Resolve: &txlog.Resolve{Part: part, Proof: proof}}
+	})
+	for range sent {
+		select {
+		case a := <-answers:
+			if a.err != nil {
+				err = a.err
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return err
+}
