@@ -34,8 +34,8 @@ func After(cursor Cursor) WatchOption { return func(s *watchSettings) { s.after 
 func FromScan() WatchOption { return func(s *watchSettings) { s.scan = true } }
 
 // WithProgress adds an [EventProgress] after a service's first reply, and after each that
-// moves the cursor. While others write to the group, that is about twice per timeout or
-// more. Store these cursors too, or that of a quiet range grows too old.
+// moves the cursor. While others write to the group, that is more than once per
+// timeout. Store these cursors too, or that of a quiet range grows too old.
 func WithProgress() WatchOption { return func(s *watchSettings) { s.progress = true } }
 
 // WithAllResolves adds an event with no writes for each transaction across groups that

@@ -6,7 +6,7 @@ import (
 )
 
 // Watch asks for the change feed of a range, and needs [LockLevel]. It is a long poll:
-// a service that has no event waits for one, for up to half a timeout. The reply has a
+// a service that has no event waits for one, for less than a timeout. The reply has a
 // Feed. A site that is Behind does not wait, since another may know more.
 type Watch struct {
 	Range txlog.Range

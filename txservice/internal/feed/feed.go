@@ -17,6 +17,7 @@ package feed
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -35,17 +36,22 @@ type Shared struct {
 	// roster returns the cluster's first sites.
 	roster     func() txlog.Membership
 	storeReads work.Semaphore
+	started    time.Time
 }
 
 // NewShared is given a function that returns the cluster's first sites.
 func NewShared(scope *work.Scope, roster func() txlog.Membership) *Shared {
-	return &Shared{scope: scope, roster: roster, storeReads: make(work.Semaphore, maxStoreReads)}
+	return &Shared{scope: scope, roster: roster, storeReads: make(work.Semaphore, maxStoreReads), started: time.Now()}
 }
 
-// Patience returns a context that ends when a poll is due its reply. That is well within
+// Patience returns a context that ends when a poll is due its reply. That is within
 // the timeout, after which a client would suspect the site.
+//
+// Polls end together, at a few instants in each timeout. Their replies and the next polls
+// then share datagrams and wake-ups, which are most of what a quiet watch costs.
 func (s *Shared) Patience(request context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(request, s.scope.Timeout()/2)
+	longest, step := s.scope.Timeout()*3/4, s.scope.Timeout()/16
+	return context.WithDeadline(request, s.started.Add((time.Since(s.started) + longest).Truncate(step)))
 }
 
 // origin returns the cursor before a group's first entry. A group that does not exist
@@ -109,12 +115,13 @@ func Check(group txlog.Group, req *wire.Watch) error {
 	return nil
 }
 
-// Answer fills in the reply to a watch that has passed [Check].
-func (f *Feed) Answer(ctx context.Context, req *wire.Watch, reply *wire.Reply) (err error) {
+// Answer fills in the reply to a watch that has passed [Check]. ctx bounds its work, and
+// the [Shared.Patience] its waits.
+func (f *Feed) Answer(ctx, patience context.Context, req *wire.Watch, reply *wire.Reply) (err error) {
 	if req.After == nil {
 		reply.Feed, err = f.now(ctx)
 	} else {
-		err = f.poll(ctx, req, reply)
+		err = f.poll(ctx, patience, req, reply)
 	}
 	if err != nil {
 		return err
@@ -141,9 +148,7 @@ func (f *Feed) endOf(prefix txlog.Chain) wire.FeedCursor {
 	return wire.FeedCursor{Position: prefix.Position, Digest: prefix.Digest}
 }
 
-func (f *Feed) poll(ctx context.Context, req *wire.Watch, reply *wire.Reply) error {
-	patience, cancel := f.shared.Patience(ctx)
-	defer cancel()
+func (f *Feed) poll(ctx, patience context.Context, req *wire.Watch, reply *wire.Reply) error {
 	p := newPage(filter{req.Range, req.Resolves}, *req.After)
 	reply.Feed = &p.Feed
 	reply.Behind = f.group.Behind()
@@ -159,14 +164,23 @@ func (f *Feed) poll(ctx context.Context, req *wire.Watch, reply *wire.Reply) err
 		reply.Behind = true
 		return ctx.Err()
 	}
-	if tip := f.group.Tip(); p.End.Position == 0 && p.End != f.shared.origin(f.name) ||
-		p.End.Position != 0 && p.End.Position == tip.Position && p.End.Digest != tip.Digest {
+	if f.foreignAtEitherEnd(p.End) {
 		return errForeign
 	}
 	if err := f.read(ctx, patience, p); err != nil || p.hasNews() || reply.Behind || patience.Err() != nil {
 		return err
 	}
 	return f.await(ctx, patience, p)
+}
+
+// foreignAtEitherEnd checks a cursor at the log's origin or tip. Any other is checked
+// against its next entry, when that is read.
+func (f *Feed) foreignAtEitherEnd(k wire.FeedCursor) bool {
+	if k.Position == 0 {
+		return k != f.shared.origin(f.name)
+	}
+	tip := f.group.Tip()
+	return k.Position == tip.Position && k.Digest != tip.Digest
 }
 
 // await waits until an entry matches a page that has no events, and then reads on.

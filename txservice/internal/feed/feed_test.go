@@ -86,12 +86,23 @@ func TestQuietPollsAreNotShownTheLog(t *testing.T) {
 		for _, reply := range quiet {
 			a := reply()
 			r.expect(a, "", end)
-			if a.took != timeout/2 {
+			if a.took != longestWait {
 				t.Fatalf("a quiet poll ended after %v", a.took)
 			}
 		}
 		if r.shown != 52 || r.feed.follower.room != nil {
 			t.Errorf("entries were looked at %d times, want each once and the last twice; the room is %v", r.shown, r.feed.follower.room)
+		}
+	})
+}
+
+func TestPollsThatComeCloseTogetherEndTogether(t *testing.T) {
+	run(t, func(r *rig) {
+		start := r.decide()
+		first := r.start(wire.Watch{After: &start})
+		time.Sleep(timeout / 20)
+		if second := r.poll(everything, start); first().took-second.took != timeout/20 {
+			t.Errorf("the later poll took %v", second.took)
 		}
 	})
 }
@@ -130,13 +141,13 @@ func TestEntriesThatTheFollowerNeverSawAreReadFromTheStore(t *testing.T) {
 func TestLongQuietLogIsPassedInSteps(t *testing.T) {
 	run(t, func(r *rig) {
 		at := r.decide()
-		for range 12 {
+		for range 20 {
 			r.evicted = r.decide(puts("other")).Position
 		}
 		end, polls := r.decide(puts("k")), 0
 		for ; at != end; polls++ {
 			a := r.poll(txlog.Row("k"), at)
-			if a.err != nil || a.took > timeout*6/10 || a.Feed.End.Position <= at.Position || len(a.Feed.Events) > 0 != (a.Feed.End == end) {
+			if a.err != nil || a.took > longestWait+timeout/10 || a.Feed.End.Position <= at.Position || len(a.Feed.Events) > 0 != (a.Feed.End == end) {
 				t.Fatalf("got %+v and %v after %v", a.Feed, a.err, a.took)
 			}
 			at = a.Feed.End
@@ -191,7 +202,7 @@ func TestSiteThatIsBehindTheCursorWaitsOrSaysSo(t *testing.T) {
 	var ahead wire.FeedCursor
 	run(t, func(r *rig) { ahead = r.decide(puts("a")) })
 	run(t, func(r *rig) {
-		for wait, behind := range map[time.Duration]bool{0: true, timeout / 2: false} {
+		for wait, behind := range map[time.Duration]bool{0: true, longestWait: false} {
 			r.behind = behind
 			a := r.poll(everything, ahead)
 			r.expect(a, "", ahead)

@@ -17,7 +17,11 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/work/worktest"
 )
 
-const timeout = 2 * time.Second
+const (
+	timeout = 2 * time.Second
+	// longestWait is that of a poll which comes at a round time.
+	longestWait = timeout * 3 / 4
+)
 
 var roster = txlog.Membership{Epoch: 1, Members: []txlog.Member{{Voter: txlog.Voter{Site: "a", Incarnation: 1}}}}
 
@@ -156,7 +160,9 @@ func (r *rig) start(req wire.Watch) func() answer {
 	done := make(chan answer, 1)
 	go func() {
 		a, start := answer{}, time.Now()
-		a.err = r.feed.Answer(r.t.Context(), &req, &a.Reply)
+		patience, cancel := r.feed.shared.Patience(r.t.Context())
+		defer cancel()
+		a.err = r.feed.Answer(r.t.Context(), patience, &req, &a.Reply)
 		a.took = time.Since(start)
 		done <- a
 	}()

@@ -16,18 +16,18 @@ func (o *Opener) Watch(ctx context.Context, c Call, systemGroup *Group, lookUp f
 	if err := feed.Check(name, req); err != nil {
 		return err
 	}
+	patience, cancel := o.shared.feed.Patience(ctx)
+	defer cancel()
 	listed := systemGroup.driver.Tip()
 	switch g, exists, err := lookUp(); {
 	case err != nil:
 		return err
 	case exists:
-		return g.feed.Answer(ctx, req, c.Reply)
+		return g.feed.Answer(ctx, patience, req, c.Reply)
 	}
 	if err := o.shared.feed.AnswerAbsent(name, req, c.Reply); err != nil || req.After == nil {
 		return err
 	}
-	patience, cancel := o.shared.feed.Patience(ctx)
-	defer cancel()
 	systemGroup.feed.AwaitWrite(patience, system.RowOfGroup(name), listed)
 	return nil
 }
