@@ -6,6 +6,7 @@
 // Open a [Client] once and share it. [Client.Update] runs a function as a
 // transaction and repeats it after a conflict, and [Client.View] runs one that
 // only reads. [Client.Begin] leaves the commit and any retry to the caller.
+// [Client.Watch] follows the changes to a range of rows.
 //
 // Transactions are strictly serializable: each sees every commit that ended
 // before it began, at any site. [LocalRead] trades that for a read with no

@@ -44,6 +44,10 @@ func comparePlaces(a, b wire.FeedCursor) int {
 	return cmp.Or(cmp.Compare(a.Position, b.Position), cmp.Compare(cmp.Or(a.Index, math.MaxUint32), cmp.Or(b.Index, math.MaxUint32)))
 }
 
+func (m *feedModel) end() wire.FeedCursor {
+	return wire.FeedCursor{Position: txlog.Position(len(m.records))}
+}
+
 // between visits the transactions after one place and up to another, each with its cursor.
 func (m *feedModel) between(after, through wire.FeedCursor, visit func(*txlog.Tx, wire.FeedCursor)) {
 	for _, r := range m.records[max(after.Position, 1)-1 : through.Position] {
@@ -123,7 +127,8 @@ func (m *feedModel) event(tx *txlog.Tx, at wire.FeedCursor) txclient.Event {
 	return e
 }
 
-// locked reports whether a part that writes in the range is open at a place.
+// locked reports whether a part that writes in the range is open at a place. One that
+// was to abort does not count, since a service may know that already.
 func (m *feedModel) locked(at wire.FeedCursor) bool {
 	open := map[txlog.ID]bool{}
 	m.between(wire.FeedCursor{}, at, func(tx *txlog.Tx, _ wire.FeedCursor) {
@@ -132,6 +137,11 @@ func (m *feedModel) locked(at wire.FeedCursor) bool {
 			delete(open, tx.Resolve.Part)
 		case tx.Part != nil && slices.ContainsFunc(tx.Part.Writes, func(w txlog.Write) bool { return m.span.Contains(w.Key) }):
 			open[tx.ID] = true
+		}
+	})
+	m.between(at, m.end(), func(tx *txlog.Tx, _ wire.FeedCursor) {
+		if tx.Resolve != nil && len(tx.Resolve.Proof) == 0 {
+			delete(open, tx.Resolve.Part)
 		}
 	})
 	return len(open) > 0
@@ -167,7 +177,7 @@ func (m *feedModel) checkScan(p txlog.Position, got []txclient.Write) error {
 // a snapshot leaves no trace there, though it takes some collection.
 func (m *feedModel) checkEnd(after wire.FeedCursor, got error) error {
 	var horizon, dropped txlog.Position
-	m.between(wire.FeedCursor{}, wire.FeedCursor{Position: txlog.Position(len(m.records))}, func(tx *txlog.Tx, at wire.FeedCursor) {
+	m.between(wire.FeedCursor{}, m.end(), func(tx *txlog.Tx, at wire.FeedCursor) {
 		horizon = max(horizon, tx.Horizon)
 		if tx.Drop {
 			dropped = at.Position

@@ -90,7 +90,8 @@ type Group interface {
 	AwaitClaimed(context.Context, txlog.Position) error
 	// Behind reports whether the site is out of touch, or stuck in catching up.
 	Behind() bool
-	// WriteLocked reports whether any of a range is write-locked at a decided position.
+	// WriteLocked reports whether any of a range is write-locked at a decided position. A
+	// lock that is known to have ended in an abort need not count.
 	WriteLocked(context.Context, txlog.Range, txlog.Position) (bool, error)
 }
 
@@ -109,7 +110,8 @@ func New(shared *Shared, name txlog.Group, group Group) Feed {
 
 // Check refuses a watch that no client would send.
 func Check(group txlog.Group, req *wire.Watch) error {
-	if group == txlog.System || max(len(req.Range.From), len(req.Range.To)) > txlog.MaxKey+1 {
+	span := req.Range
+	if group == txlog.System || !span.Contains(span.From) || max(len(span.From), len(span.To)) > txlog.MaxKey+1 {
 		return wire.Errorf(wire.Invalid, "malformed watch")
 	}
 	return nil
@@ -250,6 +252,9 @@ func (f *Feed) mayBeLocked(ctx context.Context, span txlog.Range, at wire.FeedCu
 	case at.Index > 0:
 		return true
 	}
+	// The ledger may have to come from the store, which must not hold up the events.
+	ctx, cancel := context.WithTimeout(ctx, f.shared.scope.Timeout()/8)
+	defer cancel()
 	locked, err := f.group.WriteLocked(ctx, span, at.Position)
 	return locked || err != nil
 }

@@ -58,6 +58,7 @@ func (w watched) Entries(ctx context.Context, from txlog.Position, maxBytes int)
 	return w.g.log.Entries(ctx, from, maxBytes)
 }
 
-func (w watched) WriteLocked(context.Context, txlog.Range, txlog.Position) (bool, error) {
-	return true, nil
+func (w watched) WriteLocked(ctx context.Context, span txlog.Range, at txlog.Position) (bool, error) {
+	writers, err := w.g.book.Writers(ctx, at, txlog.ReadSet{Ranges: []txlog.Range{span}})
+	return len(writers) > 0, err
 }
