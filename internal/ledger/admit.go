@@ -68,8 +68,8 @@ func (l *Ledger) admitResolve(tx *txlog.Tx, find Finder) Admission {
 	}
 	logged.Posting = &txlog.Posting{Unlock: []txlog.Slot{row.slot}}
 	if tx.Resolve.Commits() {
-		// Nothing is refused here: the increments were checked at the yes, and only others
-		// without a bound have been let in since.
+		// Nothing is refused here: the increments were checked at the yes, and only other
+		// parts' without a bound have been let in since.
 		writes, _, needs := sum(row.Tx.Part.Writes, find)
 		if needs != nil {
 			return Admission{Needs: needs}

@@ -14,6 +14,9 @@ type Footprint struct {
 	writes []txlog.Write
 	// all stands for a write of every row.
 	all bool
+	// sumsLater is set for a part, whose increments return nothing. Any other's sums must
+	// count each part that has a yes, since that may be acknowledged before its resolve.
+	sumsLater bool
 	// readKeys and writtenKeys let most pairs of footprints pass without a search.
 	readKeys, writtenKeys keyMask
 }
@@ -55,7 +58,9 @@ func FootprintOf(tx *txlog.Tx) Footprint {
 	case tx.Claim != nil:
 		return NewFootprint(tx.Claim.Reads, tx.Claim.Writes)
 	}
-	return NewFootprint(tx.Reads, tx.Intent())
+	f := NewFootprint(tx.Reads, tx.Intent())
+	f.sumsLater = tx.Part != nil
+	return f
 }
 
 // compareWrites orders by cell, with a row's deletion before its attributes.
@@ -75,7 +80,7 @@ func compareWrites(a, b txlog.Write) int {
 }
 
 // Excludes reports whether one of the two must wait while the other holds its locks.
-// Reads share with reads, and increments without a bound with each other.
+// Reads share with reads, and two parts' increments without a bound with each other.
 func (f *Footprint) Excludes(other *Footprint) bool {
 	return f.Changes(other) || other.Changes(f) || f.clashes(other)
 }
@@ -96,7 +101,7 @@ func (f *Footprint) Changes(other *Footprint) bool {
 			return true
 		}
 	}
-	return slices.ContainsFunc(reads.Cells, func(c txlog.Cell) bool { return f.clashesWith(txlog.Write{Key: c.Key, Attr: c.Attr}) })
+	return slices.ContainsFunc(reads.Cells, func(c txlog.Cell) bool { return f.clashesWith(txlog.Write{Key: c.Key, Attr: c.Attr}, false) })
 }
 
 // FirstWritten returns the lowest key in a range that the footprint names in a write.
@@ -119,12 +124,12 @@ func (f *Footprint) clashes(other *Footprint) bool {
 	case f.all || other.all:
 		return true
 	case len(f.writes) < len(other.writes):
-		return slices.ContainsFunc(f.writes, other.clashesWith)
+		return other.clashes(f)
 	}
-	return slices.ContainsFunc(other.writes, f.clashesWith)
+	return slices.ContainsFunc(other.writes, func(w txlog.Write) bool { return f.clashesWith(w, f.sumsLater && other.sumsLater) })
 }
 
-func (f *Footprint) clashesWith(w txlog.Write) bool {
+func (f *Footprint) clashesWith(w txlog.Write, mayShare bool) bool {
 	row := f.writesFrom(txlog.Write{Kind: txlog.DeleteRow, Key: w.Key})
 	if len(row) == 0 || row[0].Key != w.Key {
 		return false
@@ -136,7 +141,7 @@ func (f *Footprint) clashesWith(w txlog.Write) bool {
 		if compareWrites(own, w) != 0 {
 			break
 		}
-		if !commutes(&own) || !commutes(&w) {
+		if !mayShare || !commutes(&own) || !commutes(&w) {
 			return true
 		}
 	}

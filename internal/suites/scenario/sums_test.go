@@ -1,0 +1,35 @@
+package scenario
+
+import (
+	"testing"
+
+	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
+	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
+	"github.com/paxoscp/paxoscp/txclient"
+)
+
+// A transaction across groups is committed, and may be acknowledged, before its increments
+// are made. A sum that is returned in between has to count them.
+func TestSumIncludesACommitThatIsNotYetResolved(t *testing.T) {
+	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
+		add := wire.Work{Writes: []txlog.Write{{Key: "n", Attr: "v", Adds: []txlog.Add{{Delta: 10}}}}}
+		across := wire.Across{
+			Nonce: txlog.Nonce{1}, Age: txlog.Age{Owner: 1}, Work: []wire.Work{add, add},
+			Manifest: txlog.Manifest{{Group: "one", Writes: true}, {Group: "two", Writes: true}},
+		}
+		for i, share := range across.Manifest {
+			part := wire.Request{Group: share.Group, Commit: &wire.Commit{Tx: across.Part(i)}}
+			reply, err := c.Service("a0").Ask(c.Context(), part)
+			c.Must(err)
+			if reply.Verdict.Fate != txlog.Committed {
+				c.T.Fatalf("group %s says %+v", share.Group, reply.Verdict)
+			}
+		}
+		result, err := c.Client("a", p).Transact(c.Context(), "two", func(tx *txclient.Tx) error { return tx.Add("n", "v", 1) })
+		c.Must(err)
+		if sum, _ := result.Sum("n", "v"); sum != 11 {
+			c.T.Fatalf("the sum is %d, want 11", sum)
+		}
+	})
+}
