@@ -17,6 +17,9 @@ var errRerun = fmt.Errorf("%w: another transaction changed what it read", txclie
 func (r *run) attempt(ctx context.Context, client *txclient.Client, txn workload.Txn) (o outcome) {
 	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
 	defer cancel()
+	if txn.Other != "" {
+		return attemptAcross(ctx, client, txn)
+	}
 	body := func(tx *txclient.Tx) (err error) {
 		o.absent, err = txn.Body(WithTx(ctx, tx), db{client})
 		o.ready = time.Now()
@@ -50,6 +53,22 @@ func (r *run) attempt(ctx context.Context, client *txclient.Client, txn workload
 			o.Result, o.err = tx.Commit(ctx)
 		}
 	}
+	return o
+}
+
+// attemptAcross gives a transaction across groups its one try.
+func attemptAcross(ctx context.Context, client *txclient.Client, txn workload.Txn) (o outcome) {
+	results, err := client.TransactAcross(ctx, func(txs *txclient.Across) (err error) {
+		if !o.ready.IsZero() {
+			return errRerun
+		}
+		o.absent, err = txn.Body(WithAcross(ctx, txs), db{client})
+		o.ready = time.Now()
+		return err
+	})
+	o.Result = results[txn.Group]
+	o.other = results[txn.Other]
+	o.err = err
 	return o
 }
 

@@ -28,8 +28,8 @@ func (creator) Create(p *properties.Properties) (goycsb.DB, error) {
 
 // NewDB returns the go-ycsb binding. A table is a group, a record a row and a
 // field an attribute. Each call is a transaction of its own, retried on a
-// conflict, unless its context comes from [WithTx]. A missing record reads as
-// an empty one. Closing the database closes the client.
+// conflict, unless its context comes from [WithTx] or [WithAcross]. A missing
+// record reads as an empty one. Closing the database closes the client.
 //
 // go-ycsb's creator for "paxoscp" opens the client from the properties
 // paxoscp.config, paxoscp.site and paxoscp.protocol.
@@ -41,6 +41,12 @@ func WithTx(ctx context.Context, tx *txclient.Tx) context.Context {
 	return context.WithValue(ctx, txKey{}, tx)
 }
 
+// WithAcross is like [WithTx] for a transaction across groups. Each call works in the
+// group that its table names.
+func WithAcross(ctx context.Context, txs *txclient.Across) context.Context {
+	return context.WithValue(ctx, txKey{}, txs)
+}
+
 type txKey struct{}
 
 type db struct{ client *txclient.Client }
@@ -49,8 +55,11 @@ type db struct{ client *txclient.Client }
 type managed func(context.Context, string, func(*txclient.Tx) error, ...txclient.TxOption) error
 
 func within(ctx context.Context, alone managed, table string, fn func(*txclient.Tx) error) error {
-	if tx, ok := ctx.Value(txKey{}).(*txclient.Tx); ok {
+	switch tx := ctx.Value(txKey{}).(type) {
+	case *txclient.Tx:
 		return fn(tx)
+	case *txclient.Across:
+		return fn(tx.Group(table))
 	}
 	return alone(ctx, table, fn)
 }

@@ -71,6 +71,8 @@ type Result struct {
 	Counts
 	// Settled counts the commits and aborts whose outcome was unknown at first.
 	Settled int64 `json:"settled"`
+	// Across counts the commits that spanned groups. It leaves out the settled.
+	Across int64 `json:"across,omitempty"`
 	// NotFound counts the reads of committed transactions that found nothing.
 	NotFound int64 `json:"not_found"`
 	// Combinations counts the log entries in which one of this run's
@@ -136,6 +138,9 @@ func (r *Result) Print(w io.Writer) error {
 	}
 	fmt.Fprintf(&b, "Outcomes: %d commits, %d aborts, %d unknown, %d errors; %d settled late, %d combinations, %d reads not found\n",
 		r.Commits, r.Aborts, r.Unknown, r.Errors, r.Settled, r.Combinations, r.NotFound)
+	if r.Across > 0 {
+		fmt.Fprintf(&b, "Across groups: %d commits\n", r.Across)
+	}
 	if len(r.Rounds) > 1 {
 		for i, round := range r.Rounds {
 			fmt.Fprintf(&b, "Promotions %d: %d commits, %d aborts, mean %.1f ms\n", i, round.Commits, round.Aborts, round.MeanMS)

@@ -153,8 +153,7 @@ func (r *run) prepare(ctx context.Context) error {
 		err := retryWhileUnavailable(ctx, min(r.Timeout/3, time.Minute), func() error {
 			ctx, cancel := context.WithTimeout(ctx, r.Timeout)
 			defer cancel()
-			_, err := c.Begin(ctx, r.workload.Group)
-			return err
+			return r.begin(ctx, c)
 		})
 		if err != nil {
 			return err
@@ -165,9 +164,35 @@ func (r *run) prepare(ctx context.Context) error {
 	}
 	audit, err := r.audit(ctx)
 	if err == nil && audit.AccountsFound < audit.Accounts {
-		return fmt.Errorf("group %q holds %d of the %d accounts; load it first, with the same properties", r.workload.Group, audit.AccountsFound, audit.Accounts)
+		return fmt.Errorf("%s %d of the %d accounts; load it first, with the same properties", holders(r.workload.Economy.Groups), audit.AccountsFound, audit.Accounts)
 	}
 	return err
+}
+
+// holders begins a sentence on what the groups hold.
+func holders(groups []string) string {
+	if len(groups) == 1 {
+		return fmt.Sprintf("group %q holds", groups[0])
+	}
+	return fmt.Sprintf("the economy in groups %q to %q holds", groups[0], groups[len(groups)-1])
+}
+
+// begin confirms the workload's groups. With several it reads across them, so that a
+// cluster whose level is too low refuses before anything is loaded.
+func (r *run) begin(ctx context.Context, c *txclient.Client) error {
+	e := r.workload.Economy
+	if e == nil || len(e.Groups) == 1 {
+		_, err := c.Begin(ctx, r.workload.Group)
+		return err
+	}
+	return c.ViewAcross(ctx, func(txs *txclient.Across) error {
+		for _, group := range e.Groups {
+			if _, err := txs.Group(group).GetRow("no account"); err != nil && !errors.Is(err, txclient.ErrNotFound) {
+				return err
+			}
+		}
+		return nil
+	}, txclient.InGroups(e.Groups...))
 }
 
 // report starts the progress reports, and returns a function that ends them.
@@ -213,9 +238,15 @@ func (r *run) audit(ctx context.Context) (*Audit, error) {
 	err := retryWhileUnavailable(ctx, r.Timeout, func() error {
 		ctx, cancel := context.WithTimeout(ctx, r.Timeout+time.Duration(e.Accounts)*time.Millisecond)
 		defer cancel()
-		return r.Clients[0].View(ctx, r.workload.Group, func(tx *txclient.Tx) (err error) {
-			a.AccountsFound, a.Counted, err = e.Audit(tx)
+		sum := func(in func(string) *txclient.Tx) (err error) {
+			a.AccountsFound, a.Counted, err = e.Audit(in)
 			return err
+		}
+		if len(e.Groups) > 1 {
+			return r.Clients[0].ViewAcross(ctx, func(txs *txclient.Across) error { return sum(txs.Group) }, txclient.InGroups(e.Groups...))
+		}
+		return r.Clients[0].View(ctx, e.Groups[0], func(tx *txclient.Tx) error {
+			return sum(func(string) *txclient.Tx { return tx })
 		})
 	})
 	if err != nil {

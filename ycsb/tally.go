@@ -25,6 +25,8 @@ const (
 // outcome is how one transaction ended.
 type outcome struct {
 	txclient.Result
+	// other is the result in the second group, if there is one.
+	other  txclient.Result
 	err    error
 	absent int
 	// ready is when its last operation returned.
@@ -72,6 +74,12 @@ func (t *tally) add(txn workload.Txn, o outcome) int64 {
 		t.latency.add(o.ended.Sub(o.due))
 		if o.Combined {
 			t.combined(entry{txn.Group, o.Position})
+		}
+		if o.other.Combined {
+			t.combined(entry{txn.Other, o.other.Position})
+		}
+		if txn.Other != "" {
+			r.Across++
 		}
 	case errors.Is(o.err, txclient.ErrUnknownOutcome):
 		r.Unknown = r.Unknown + 1

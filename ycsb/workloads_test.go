@@ -171,6 +171,9 @@ func TestPropertiesThatDoNotSuitEachOtherAreRefused(t *testing.T) {
 		"fieldlength=1000000":                                             "the limit is 4194304",
 		"workload=paper requestdistribution=latest":                       "must be uniform, zipfian or hotspot",
 		"workload=closedeconomy recordcount=1":                            "two accounts",
+		"workload=closedeconomy economy.groups=11":                        "economy.groups must be at most recordcount, which is 10",
+		"workload=closedeconomy economy.groups=0":                         "economy.groups must be a whole number from 1 to 64",
+		"workload=closedeconomy recordcount=99 economy.groups=65":         "economy.groups must be a whole number from 1 to 64",
 	} {
 		p, err := ycsb.ReadProperties(nil, strings.Fields("recordcount=10 operationcount=10 "+given)...)
 		if err == nil {

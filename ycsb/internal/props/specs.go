@@ -115,6 +115,8 @@ var specs = map[string]spec{
 	"paper.groups":     {check: whole(1, 1e6), fallback: "1", only: paper},
 
 	"totalcash": {check: whole(0, 1e18), fallback: "1000000", only: economy},
+	// One transaction must be able to sum them all.
+	"economy.groups": {check: whole(1, txlog.MaxParts), fallback: "1", only: economy},
 
 	"validatebyquery":                        {check: boolean, fallback: "false", ignored: "the accounts are always summed in one transaction"},
 	"measurementtype":                        {check: word("histogram", "hdrhistogram", "hdrhistogram+histogram", "hdrhistogram+raw", "timeseries", "raw", "csv"), fallback: "histogram", ignored: oneHistogram},

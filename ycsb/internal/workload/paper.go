@@ -58,12 +58,7 @@ func sizeBlame(p *props.Set, otherwise string) string {
 	return otherwise
 }
 
-func (w paper) group(i int64) string {
-	if w.groups == 1 {
-		return w.table
-	}
-	return w.table + strconv.FormatInt(i, 10)
-}
+func (w paper) group(i int64) string { return groupName(w.table, i, w.groups) }
 
 func rowKey(i int64) string   { return "row" + strconv.FormatInt(i, 10) }
 func attrName(i int64) string { return "attr" + strconv.FormatInt(i, 10) }

@@ -22,7 +22,7 @@ type script []call
 // txn returns the transaction. If verify is not nil, it is shown every row read.
 func (s script) txn(kind Kind, group string, verify func(key string, row map[string][]byte) error) Txn {
 	writes := slices.ContainsFunc(s, func(c call) bool { return c.values != nil })
-	return Txn{kind, group, writes, func(ctx context.Context, db ycsb.DB) (absent int, err error) {
+	return Txn{Kind: kind, Group: group, Writes: writes, Body: func(ctx context.Context, db ycsb.DB) (absent int, err error) {
 		for _, c := range s {
 			switch c.kind {
 			case Read:

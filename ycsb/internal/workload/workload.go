@@ -11,6 +11,7 @@ import (
 	"errors"
 	"math/rand"
 	randv2 "math/rand/v2"
+	"strconv"
 
 	"github.com/pingcap/go-ycsb/pkg/generator"
 	"github.com/pingcap/go-ycsb/pkg/ycsb"
@@ -38,8 +39,10 @@ const (
 
 // Txn is one transaction.
 type Txn struct {
-	Kind   Kind
-	Group  string
+	Kind  Kind
+	Group string
+	// Other is the second group of a transaction across groups, which writes in both.
+	Other  string
 	Writes bool
 	// Body may run more than once. It counts the reads that found nothing.
 	Body func(ctx context.Context, db ycsb.DB) (absent int, err error)
@@ -163,6 +166,14 @@ func readMix(p *props.Set) (mix, error) {
 		return m, p.Refuse("minscanlength", "must be at most maxscanlength, which is %d", p.Int("maxscanlength"))
 	}
 	return m, nil
+}
+
+// groupName names the i-th of the groups that a table is spread over.
+func groupName(table string, i, groups int64) string {
+	if groups == 1 {
+		return table
+	}
+	return table + strconv.FormatInt(i, 10)
 }
 
 func batches(count, size int64) int64 { return (count + size - 1) / size }
