@@ -36,6 +36,10 @@ func main() {
 	}
 }
 
+func wanted(scenario string) bool {
+	return *only == "" || slices.Contains(strings.Split(*only, ","), scenario)
+}
+
 func run(ctx context.Context) error {
 	type point struct {
 		scenario, site string
@@ -49,8 +53,8 @@ func run(ctx context.Context) error {
 		{"latency", "C", short}, {"latency", "O", short}, {"latency", "V", short},
 		{"contention", "C", long(16, 100)},
 		{"peak", "C", long(256, *rows)}, {"peak", "C", long(1024, *rows)},
-	}, func(p point) bool { return *only != "" && !slices.Contains(strings.Split(*only, ","), p.scenario) })
-	if len(points) == 0 {
+	}, func(p point) bool { return !wanted(p.scenario) })
+	if len(points) == 0 && !wanted("increments") {
 		return nil
 	}
 
@@ -61,6 +65,11 @@ func run(ctx context.Context) error {
 	defer members.close()
 	if err := members.lead(ctx, "C"); err != nil {
 		return err
+	}
+	if wanted("increments") {
+		if err := increments(ctx, members); err != nil || len(points) == 0 {
+			return err
+		}
 	}
 	if err := preload(ctx, members.clients["C"]); err != nil {
 		return err

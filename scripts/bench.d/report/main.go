@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -42,7 +43,11 @@ func run(dir string) error {
 		}
 		records = append(records, r)
 	}
-	writeTable(os.Stdout, records)
+	isTarget := func(r load.Record) bool { return r.Target != nil }
+	writeTable(os.Stdout, slices.DeleteFunc(slices.Clone(records), isTarget))
+	if slices.ContainsFunc(records, isTarget) {
+		writeTargets(os.Stdout, records)
+	}
 	return plotRates(records, filepath.Join(dir, "throughput.svg"))
 }
 
@@ -66,6 +71,16 @@ func writeTable(w io.Writer, records []load.Record) {
 		fmt.Fprintf(w, "| %s | %s | %s | %s | %s | %s | %s | %s | %s | %s | %s | %s |\n", r.Scenario, r.System, clients,
 			number(float64(r.Rows), 0), number(r.Rate, 0), number(committed, 0),
 			number(r.P50, 1), number(r.P99, 1), number(r.Gap, 0), number(r.CPU, 0), number(r.Memory, 0), number(r.Lag, 2))
+	}
+}
+
+func writeTargets(w io.Writer, records []load.Record) {
+	fmt.Fprintln(w, "\n| scenario | system | figure | beside | goal | |")
+	fmt.Fprintln(w, "|---|---|---|---|---|---|")
+	for _, r := range records {
+		if t := r.Target; t != nil {
+			fmt.Fprintf(w, "| %s | %s | %v | %v | %s | %s |\n", r.Scenario, r.System, t.Figure, t.Beside, t.Goal, t.Verdict())
+		}
 	}
 }
 

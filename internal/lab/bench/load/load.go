@@ -55,12 +55,15 @@ func NewClient(index, rows int) *Client {
 func (c *Client) Draw() (reads, writes []string) {
 	keys := make([]string, 0, Reads+Writes)
 	for len(keys) < cap(keys) {
-		if key := Key(c.dice.IntN(c.rows)); !slices.Contains(keys, key) {
+		if key := Key(c.Row()); !slices.Contains(keys, key) {
 			keys = append(keys, key)
 		}
 	}
 	return keys[:Reads], keys[Reads:]
 }
+
+// Row returns the number of a row, uniformly at random.
+func (c *Client) Row() int { return c.dice.IntN(c.rows) }
 
 // Value fills a buffer with bytes that do not compress.
 func (c *Client) Value(buffer *[ValueBytes]byte) []byte {
@@ -99,6 +102,9 @@ type Result struct {
 	P50, P99 float64
 	// Gap is the longest time without any commit, in milliseconds.
 	Gap float64
+
+	// took holds the time of each commit, for [Join].
+	took []time.Duration
 }
 
 type commit struct{ at, took time.Duration }
@@ -111,6 +117,16 @@ type tally struct {
 
 // Run measures closed loops of a transaction. Any error fails the measurement.
 func Run(ctx context.Context, spec Spec, transaction Transaction) (Result, error) {
+	results, err := Together(ctx, spec, transaction)
+	if err != nil {
+		return Result{}, err
+	}
+	return results[0], nil
+}
+
+// Together is [Run] for several transactions at once. Each has the spec's number of
+// loops, and a result of its own.
+func Together(ctx context.Context, spec Spec, transactions ...Transaction) ([]Result, error) {
 	defer debug.SetGCPercent(debug.SetGCPercent(GCPercent))
 	start := time.Now().Add(spec.Warmup)
 	end := start.Add(spec.Time)
@@ -118,10 +134,10 @@ func Run(ctx context.Context, spec Spec, transaction Transaction) (Result, error
 	defer cancel(nil)
 	defer time.AfterFunc(time.Until(end)+time.Minute, func() { cancel(fmt.Errorf("a transaction hangs")) }).Stop()
 
-	tallies := make([]*tally, spec.Clients)
+	tallies := make([]*tally, len(transactions)*spec.Clients)
 	var loops sync.WaitGroup
 	for i := range tallies {
-		c := NewClient(i, spec.Rows)
+		c, transaction := NewClient(i%spec.Clients, spec.Rows), transactions[i/spec.Clients]
 		tallies[i] = c.tally
 		c.tally.start = start
 		loops.Go(func() {
@@ -136,21 +152,24 @@ func Run(ctx context.Context, spec Spec, transaction Transaction) (Result, error
 	}
 	loops.Wait()
 	if err := context.Cause(ctx); err != nil {
-		return Result{}, err
+		return nil, err
 	}
-	return summarize(spec, tallies), nil
+	var results []Result
+	for own := range slices.Chunk(tallies, spec.Clients) {
+		results = append(results, summarize(spec, own))
+	}
+	return results, nil
 }
 
 func summarize(spec Spec, tallies []*tally) Result {
 	r := Result{Clients: spec.Clients, Rows: spec.Rows, Seconds: spec.Time.Seconds()}
 	r.PerSecond = make([]int, (spec.Time+time.Second-1)/time.Second)
 	counts := func(at time.Duration) bool { return 0 <= at && at < spec.Time }
-	var took []time.Duration
 	ends := []time.Duration{0, spec.Time}
 	for _, t := range tallies {
 		for _, c := range t.commits {
 			if counts(c.at) {
-				took = append(took, c.took)
+				r.took = append(r.took, c.took)
 				ends = append(ends, c.at)
 				r.PerSecond[c.at/time.Second]++
 			}
@@ -161,17 +180,49 @@ func summarize(spec Spec, tallies []*tally) Result {
 			}
 		}
 	}
-	slices.Sort(took)
 	slices.Sort(ends)
 	for i := range ends[1:] {
 		r.Gap = max(r.Gap, milliseconds(ends[i+1]-ends[i]))
 	}
-	r.Commits = len(took)
-	if r.Commits > 0 {
-		r.Rate = float64(r.Commits) / r.Seconds
-		r.P50, r.P99 = milliseconds(took[len(took)/2]), milliseconds(took[len(took)*99/100])
-	}
+	r.countCommits()
 	return r
+}
+
+func (r *Result) countCommits() {
+	r.Commits = len(r.took)
+	r.Rate = float64(r.Commits) / r.Seconds
+	r.P50, r.P99 = Percentiles(r.took)
+}
+
+// Join sums up the turns of a measurement that was made in several.
+func Join(turns []Result) Result {
+	r := Result{Clients: turns[0].Clients, Rows: turns[0].Rows}
+	for _, turn := range turns {
+		r.Seconds += turn.Seconds
+		r.Aborts += turn.Aborts
+		r.Gap = max(r.Gap, turn.Gap)
+		r.took = append(r.took, turn.took...)
+	}
+	r.countCommits()
+	return r
+}
+
+// Pool sums up results that [Together] measured. Its Gap is the longest of any one.
+func Pool(results []Result) Result {
+	r := Join(results)
+	r.Clients *= len(results)
+	r.Seconds = results[0].Seconds
+	r.countCommits()
+	return r
+}
+
+// Percentiles sorts the times, and returns two in milliseconds. Both are 0 without any.
+func Percentiles(times []time.Duration) (p50, p99 float64) {
+	if len(times) == 0 {
+		return 0, 0
+	}
+	slices.Sort(times)
+	return milliseconds(times[len(times)/2]), milliseconds(times[len(times)*99/100])
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

@@ -16,12 +16,13 @@ import (
 )
 
 var (
-	binary     = flag.String("paxoscp", "paxoscp", "the binary to run")
+	program    = flag.String("paxoscp", "paxoscp", "the binary to run")
 	dir        = flag.String("dir", "", "the folder for the sites' data")
 	zookeepers = flag.String("hbase", "", "measure on the three HBase instances with these ZooKeeper addresses")
 	rows       = flag.Int("rows", 1_000_000, "how many rows to load")
 	duration   = flag.Duration("time", time.Minute, "how long a rate is sustained")
 	only       = flag.String("only", "", "the scenarios to run, separated by commas")
+	etcdRate   = flag.Float64("etcd-increments", 41, "the increments a second that etcd was measured at, to compare with")
 	verify     = flag.Bool("verify", true, "verify the replicas afterwards")
 	pprofPort  = flag.Int("pprof", 0, "serve the sites' profiles from this port on")
 	profile    = flag.String("cpuprofile", "", "write the clients' CPU profile to this file")
@@ -39,6 +40,9 @@ func main() {
 }
 
 func run(ctx context.Context) error {
+	if err := checkOnly(); err != nil {
+		return err
+	}
 	if *profile != "" {
 		f, err := os.Create(*profile)
 		if err != nil {
@@ -63,6 +67,11 @@ func run(ctx context.Context) error {
 		{!hbase && wanted("collecting"), collecting, *duration / 4},
 		{!hbase && wanted("failures"), failures, 0},
 		{!hbase && wanted("groups"), groups, 0},
+		{wanted("across", "across-latency", "across-peak"), across, 0},
+		{wanted("increments"), increments, 0},
+		{wanted("watch", "watch-delay"), watchDelay, 0},
+		{wanted("watch", "watch-cost"), watchCost, 0},
+		{wanted("fairness", "fair-sites", "fair-long"), fairness, 0},
 	} {
 		if !part.wanted {
 			continue

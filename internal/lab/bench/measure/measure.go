@@ -77,10 +77,7 @@ func (r *rig) measure(ctx context.Context, p point) error {
 		defer client.Close()
 		clients[i] = client
 	}
-	record := load.Record{Scenario: p.scenario, System: string(p.protocol), Site: p.site}
-	if len(r.stores) > 0 {
-		record.System += "/hbase"
-	}
+	record := load.Record{Scenario: p.scenario, System: r.system(p.protocol), Site: p.site}
 	var cpu float64
 	watchers, watching := errgroup.WithContext(ctx)
 	watchers.Go(func() (err error) {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -31,6 +32,7 @@ type rig struct {
 	stores   map[string]string
 	services map[string]*exec.Cmd
 	admin    *admin.Admin
+	clients  []*txclient.Client
 }
 
 // withRig runs some work on a new cluster, and then verifies its replicas.
@@ -60,6 +62,9 @@ func newRig(ctx context.Context, hbase bool, history time.Duration) (*rig, error
 
 // close ends the services and frees their data. Their logs stay.
 func (r *rig) close() {
+	for _, client := range r.clients {
+		client.Close()
+	}
 	for site := range r.services {
 		r.kill(site)
 	}
@@ -105,7 +110,7 @@ func (r *rig) serve(ctx context.Context, sites ...string) error {
 		if err != nil {
 			return err
 		}
-		cmd := exec.Command(*binary, "serve", "--config", filepath.Join(r.dir, "cluster.yaml"), "--site", site)
+		cmd := exec.Command(*program, "serve", "--config", filepath.Join(r.dir, "cluster.yaml"), "--site", site)
 		if url := r.stores[site]; url != "" {
 			cmd.Args = append(cmd.Args, "--store", url)
 		}
@@ -149,6 +154,40 @@ func (r *rig) kill(site string) {
 
 func (r *rig) client(ctx context.Context, site string, protocol txclient.Protocol) (*txclient.Client, error) {
 	return txclient.New(ctx, r.config, txclient.WithSite(site), txclient.WithProtocol(protocol))
+}
+
+// system names what a record measured.
+func (r *rig) system(protocol txclient.Protocol) string {
+	if len(r.stores) > 0 {
+		return string(protocol) + "/hbase"
+	}
+	return string(protocol)
+}
+
+// atEachSite opens a client at each of the regions. They end with the rig.
+func (r *rig) atEachSite(ctx context.Context) (map[string]*txclient.Client, error) {
+	clients := map[string]*txclient.Client{}
+	for _, site := range regions {
+		client, err := r.client(ctx, site, txclient.Leader)
+		if err != nil {
+			return nil, err
+		}
+		r.clients = append(r.clients, client)
+		clients[site] = client
+	}
+	return clients, nil
+}
+
+// checkLeader fails if the lead of a group is not where a scenario needs it.
+func (r *rig) checkLeader(ctx context.Context, site, group string) error {
+	status, err := r.admin.Status(ctx)
+	if err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(status.Groups, func(g admin.GroupStatus) bool { return string(g.Group) == group && g.Leader == site }) {
+		return fmt.Errorf("site %s does not lead group %s, so the figures would mislead", site, group)
+	}
+	return nil
 }
 
 // usage is what the processes have used.

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +22,19 @@ const crowd = 20
 
 // manyGroups is the number of groups that must fit in a service's memory.
 const manyGroups = 10_000
+
+// known lists what -only takes.
+var known = strings.Fields(`idle latency fast-path paper peak overload contention collecting failures groups growth log rows
+	across across-latency across-peak increments watch watch-delay watch-cost fairness fair-sites fair-long`)
+
+func checkOnly() error {
+	for name := range strings.SplitSeq(*only, ",") {
+		if *only != "" && !slices.Contains(known, name) {
+			return fmt.Errorf("there is no scenario %q; use some of %s", name, strings.Join(known, ", "))
+		}
+	}
+	return nil
+}
 
 func wanted(scenarios ...string) bool {
 	return *only == "" || slices.ContainsFunc(scenarios, func(s string) bool { return slices.Contains(strings.Split(*only, ","), s) })
