@@ -48,6 +48,7 @@ func (r *acrossRun) attempt(ctx context.Context) (out attemptEnd) {
 	a := r.client.newAcross(ctx, r.options, &r.turn)
 	a.model.managed = true
 	a.model.readOnly = r.readOnly
+	a.model.rerun = r.confirmed != ""
 	r.results = nil
 	var early map[*Tx]confirmation
 	if r.readOnly && !a.model.local && len(a.model.named) > 0 {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"sync"
 	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
@@ -32,9 +31,7 @@ type Client struct {
 	life context.Context
 	stop context.CancelFunc
 
-	mu sync.Mutex
-	// seen is the highest position that any transaction has shown the caller.
-	seen map[txlog.Group]txlog.Position
+	seen sightings
 }
 
 // Open connects to the cluster that a cluster file describes, and follows later
@@ -77,7 +74,7 @@ func New(ctx context.Context, config Config, options ...Option) (*Client, error)
 	}
 	link.Self.Site = site.Name
 
-	c := &Client{log: s.log, running: make(runLimiter, maxRunning), seen: map[txlog.Group]txlog.Position{}}
+	c := &Client{log: s.log, running: make(runLimiter, maxRunning)}
 	if c.protocol, err = newCommitter(s); err != nil {
 		return nil, err
 	}
@@ -108,19 +105,7 @@ func (c *Client) Close() error {
 	return c.peers.Close()
 }
 
-func (c *Client) highestSeen(group txlog.Group) txlog.Position {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.seen[group]
-}
-
-func (c *Client) noteSeen(group txlog.Group, p txlog.Position) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if p > c.seen[group] {
-		c.seen[group] = p
-	}
-}
+func (c *Client) noteSeen(group txlog.Group, p txlog.Position) { c.seen.note(group, p) }
 
 // ask makes a request that leaves nothing in doubt if it fails.
 func (c *Client) ask(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
@@ -137,11 +122,19 @@ func (c *Client) ask(ctx context.Context, req *wire.Request) (*wire.Reply, error
 
 // begin asks for the chain at a position to read at.
 func (c *Client) begin(ctx context.Context, group txlog.Group, confirm bool) (*wire.Reply, error) {
-	reply, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Min: c.highestSeen(group), Confirm: confirm}})
-	if err != nil {
+	return c.beginAfter(ctx, group, c.seen.recall(group), confirm)
+}
+
+func (c *Client) beginAfter(ctx context.Context, group txlog.Group, seen recollection, confirm bool) (*wire.Reply, error) {
+	reply, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Min: seen.position, Confirm: confirm, Peek: true}})
+	switch {
+	case err != nil:
 		return nil, err
+	case confirm:
+		c.seen.noteConfirmed(group, reply.Chain.Position, seen)
+	default:
+		c.noteSeen(group, reply.Chain.Position)
 	}
-	c.noteSeen(group, reply.Chain.Position)
 	return reply, nil
 }
 

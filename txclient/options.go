@@ -80,4 +80,7 @@ type TxOption func(*Tx)
 // other sites whether that is current, as in the paper. It may miss recent
 // commits, though none that this client has seen. A transaction that writes is
 // still validated against all of them when it commits.
+//
+// A client remembers what it has seen of at least the last 16,384 groups that it used.
+// In one that it may have forgotten, the first LocalRead asks the other sites after all.
 func LocalRead() TxOption { return func(tx *Tx) { tx.local = true } }

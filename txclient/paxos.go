@@ -45,7 +45,11 @@ func (v *viaPaxos) commit(ctx context.Context, s *submission) (txlog.Verdict, er
 }
 
 func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, error) {
-	c, chain, validator := s.client, *s.chain, txlog.NewValidator(s.tx)
+	chain, err := s.start(ctx)
+	if err != nil {
+		return txlog.Verdict{}, err
+	}
+	c, validator := s.client, txlog.NewValidator(s.tx)
 	p := proposer.Proposer{
 		Peers: c.peers, Health: c.router.Health(), Life: c.life, Announcements: &v.announcing,
 		Group: s.group, Tx: s.tx, Combine: v.combine,
@@ -82,6 +86,23 @@ func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, e
 			s.promotions++
 		}
 	}
+}
+
+// start returns the chain that the transaction read at. If the group was new then, that
+// has no members to propose to, so start creates the group.
+func (s *submission) start(ctx context.Context) (txlog.Chain, error) {
+	if s.chain.Members.Epoch != 0 {
+		return *s.chain, nil
+	}
+	reply, err := s.client.ask(ctx, &wire.Request{Group: s.group, Begin: &wire.Begin{Genesis: true}})
+	switch {
+	case err != nil:
+		return txlog.Chain{}, err
+	case reply.Chain.Position != 0:
+		// A service of the first release gives its tip.
+		return txlog.Chain{}, fmt.Errorf("%w: position 1 went to another transaction", ErrConflict)
+	}
+	return *reply.Chain, nil
 }
 
 // checkReplaced returns [ErrReplaced] if that is why a round failed, and else err.

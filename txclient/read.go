@@ -157,14 +157,18 @@ func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 
 // askPage lets the first read fix the position, which saves a round trip.
 func (tx *Tx) askPage(read wire.Read) (*wire.Reply, error) {
-	if !tx.pinned && (tx.client.protocol.leaderless() || tx.confirmFirst) {
+	var seen recollection
+	if !tx.pinned {
+		seen = tx.client.seen.recall(tx.group)
+	}
+	if !tx.pinned && (tx.client.protocol.leaderless() || tx.confirmFirst || tx.mustConfirm(seen)) {
 		if err := tx.begin(tx.confirmFirst); err != nil {
 			return nil, err
 		}
 	}
 	read.At = tx.at
 	if !tx.pinned {
-		read.At, read.OrLater = tx.client.highestSeen(tx.group), true
+		read.At, read.OrLater = seen.position, true
 	}
 	reply, err := tx.client.ask(tx.ctx, &wire.Request{Group: tx.group, Read: &read})
 	if err == nil && !tx.pinned && !reply.Waiting {

@@ -77,6 +77,7 @@ func (r *groupRun) attempt(ctx context.Context) attemptEnd {
 	tx.managed = true
 	tx.readOnly = r.readOnly
 	tx.turn = &r.turn
+	tx.rerun = r.confirmed
 	trusted := tx.local || r.confirmed
 	confirm := func() (*wire.Reply, error) { return r.client.begin(ctx, tx.group, true) }
 	if r.readOnly && !trusted {

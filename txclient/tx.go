@@ -26,6 +26,8 @@ type Tx struct {
 
 	local    bool
 	readOnly bool
+	// rerun is set if the transaction relies on what an earlier attempt confirmed.
+	rerun bool
 	// managed is set where Update or View ends the transaction.
 	managed bool
 	ended   bool
@@ -64,12 +66,17 @@ func (c *Client) newTx(ctx context.Context, name string, options []TxOption) (*T
 }
 
 func (tx *Tx) begin(confirm bool) error {
-	reply, err := tx.client.begin(tx.ctx, tx.group, confirm)
+	seen := tx.client.seen.recall(tx.group)
+	reply, err := tx.client.beginAfter(tx.ctx, tx.group, seen, confirm || tx.mustConfirm(seen))
 	if err == nil {
 		tx.pin(reply.Chain.Position, reply)
 	}
 	return err
 }
+
+// mustConfirm reports whether only a confirmed position is sure to be as late as the
+// transaction needs.
+func (tx *Tx) mustConfirm(seen recollection) bool { return seen.partial && (tx.local || tx.rerun) }
 
 func (tx *Tx) pin(at txlog.Position, reply *wire.Reply) {
 	tx.at = at

@@ -14,13 +14,13 @@ import (
 type handler func(*Service, context.Context, group.Call) error
 
 var handlers = [wire.Kinds]handler{
-	wire.KindBegin:             inGroup((*group.Group).Begin),
-	wire.KindConfirmedBegin:    inGroup((*group.Group).Begin),
-	wire.KindFirstRead:         inGroup((*group.Group).Read),
-	wire.KindRead:              inGroup((*group.Group).Read),
+	wire.KindBegin:             (*Service).begin,
+	wire.KindConfirmedBegin:    (*Service).begin,
+	wire.KindFirstRead:         (*Service).read,
+	wire.KindRead:              (*Service).read,
 	wire.KindCopyRead:          inGroup((*group.Group).Read),
 	wire.KindProbe:             inGroup((*group.Group).Read),
-	wire.KindCheck:             inGroup((*group.Group).Check),
+	wire.KindCheck:             (*Service).check,
 	wire.KindCommit:            inGroup((*group.Group).Commit),
 	wire.KindForwardedCommit:   inGroup((*group.Group).Commit),
 	wire.KindOutcome:           inGroup((*group.Group).Outcome),
@@ -53,11 +53,7 @@ var handlers = [wire.Kinds]handler{
 func inGroup(serve func(*group.Group, context.Context, group.Call) error) handler {
 	return func(s *Service, ctx context.Context, c group.Call) error {
 		create := c.Request.Kind().Needs().Admission == wire.AsTransaction
-		g, err := s.groups.Get(ctx, c.Request.Group, create)
-		if err != nil {
-			return err
-		}
-		return serve(g, ctx, c)
+		return s.groups.Use(ctx, c.Request.Group, create, func(g *group.Group) error { return serve(g, ctx, c) })
 	}
 }
 
@@ -91,10 +87,7 @@ func (s *Service) listGroups(ctx context.Context, c group.Call) error {
 		names = append([]txlog.Group{txlog.System}, names...)
 	}
 	for _, name := range names {
-		tip := wire.GroupTip{Group: name}
-		if g, open := s.groups.Find(name); open {
-			tip, _ = g.Describe()
-		}
+		tip, _ := s.groups.Describe(name)
 		c.Reply.Groups = append(c.Reply.Groups, tip)
 	}
 	return nil
@@ -126,11 +119,7 @@ func (s *Service) migrate(ctx context.Context, c group.Call) error {
 		return fmt.Errorf("the site has not yet heard of epoch %d", req.Epoch)
 	}
 	s.peers.Meet(sites.Members)
-	g, err := s.groups.Get(ctx, c.Request.Group, false)
-	if err != nil {
-		return err
-	}
-	return g.Migrate(ctx, sites.Members, req.Alone)
+	return s.groups.Use(ctx, c.Request.Group, false, func(g *group.Group) error { return g.Migrate(ctx, sites.Members, req.Alone) })
 }
 
 // upgrade outlasts the request's deadline, since a raise that is cut off leaves the
@@ -146,7 +135,4 @@ func (s *Service) require(ctx context.Context, c group.Call) error {
 }
 
 // tryAlone lets the survivor of two sites use the system group.
-func (s *Service) tryAlone(ctx context.Context) {
-	g, _ := s.groups.Find(txlog.System)
-	g.TryAlone(ctx)
-}
+func (s *Service) tryAlone(ctx context.Context) { s.groups.System().TryAlone(ctx) }

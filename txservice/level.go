@@ -12,12 +12,11 @@ import (
 // systemGroup is the [level.System], once the groups are ready.
 type systemGroup struct {
 	opener *group.Opener
-	groups *catalog.Catalog[*group.Group]
+	groups *catalog.Catalog[*group.Group, *group.Memo]
 }
 
 func (g systemGroup) Tip() txlog.Position {
-	system, _ := g.groups.Find(txlog.System)
-	tip, _ := system.Describe()
+	tip, _ := g.groups.System().Describe()
 	return tip.Decided
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
@@ -49,6 +50,12 @@ type Options struct {
 	// memory then go to an unnamed file there, of at most 4 GiB. The embedded
 	// store's directory will do.
 	CacheDir string
+	// GroupIdleTime is how long a group stays in memory without being used. Zero means
+	// 30 of the cluster's timeouts.
+	GroupIdleTime time.Duration
+	// MaxOpenGroups is how many groups stay in memory before those that were used
+	// longest ago leave sooner. Zero means 12,000.
+	MaxOpenGroups int
 	// Logger may be nil.
 	Logger logrus.FieldLogger
 }
@@ -66,7 +73,7 @@ type Service struct {
 	site        *site.Site
 	peers       *peers.Peers
 	opener      *group.Opener
-	groups      *catalog.Catalog[*group.Group]
+	groups      *catalog.Catalog[*group.Group, *group.Memo]
 	greeter     *gossip.Greeter
 	responder   *gossip.Responder
 	level       *level.Keeper

@@ -29,6 +29,12 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
+// The defaults of [Options.GroupIdleTime] and [Options.MaxOpenGroups].
+const (
+	defaultIdleTimeouts  = 30
+	defaultMaxOpenGroups = 12000
+)
+
 // Start binds the site's address and serves until [Service.Close]. It refuses a
 // store that is damaged, belongs to another cluster or site, or has a level that this
 // release does not support. It does not wait for the other sites; see [Service.Ready].
@@ -77,6 +83,11 @@ func (o Options) complete() (Options, error) {
 	if o.Store == nil {
 		return o, errors.New("txservice: Options.Store is nil")
 	}
+	if o.GroupIdleTime < 0 || o.MaxOpenGroups < 0 {
+		return o, errors.New("txservice: Options.GroupIdleTime and MaxOpenGroups cannot be negative")
+	}
+	o.GroupIdleTime = cmp.Or(o.GroupIdleTime, defaultIdleTimeouts*o.Cluster.Timeout)
+	o.MaxOpenGroups = cmp.Or(o.MaxOpenGroups, defaultMaxOpenGroups)
 	if o.Logger == nil {
 		o.Logger = &logrus.Logger{Out: io.Discard, Level: logrus.PanicLevel}
 	}
@@ -113,7 +124,9 @@ func (s *Service) assemble(ctx context.Context, o Options) (err error) {
 		Scope: s.scope, Peers: s.peers, Store: watched, Alarm: alarm, Counters: s.counters,
 		Site: s.site, Health: s.health, Contact: contact, Cells: s.cells, Config: config, Require: s.level.Require,
 	})
-	s.groups = catalog.New(s.scope, s.opener.Open)
+	s.groups = catalog.New(catalog.Options[*group.Group, *group.Memo]{
+		Scope: s.scope, Open: s.opener.Open, Due: s.opener.Due, IdleTime: o.GroupIdleTime, MaxOpen: o.MaxOpenGroups,
+	})
 	s.greeter = &gossip.Greeter{Scope: s.scope, Peers: s.peers, Contact: contact, Site: s.site, Groups: s.groups, Supports: supports}
 	s.responder = &gossip.Responder{
 		Peers: s.peers, Contact: contact, Site: s.site, Sickness: s.health.Sickness, Config: config,
@@ -151,7 +164,7 @@ func (s *Service) keepTicking() {
 	}
 }
 
-// join waits for the cluster to form, and opens the groups that the store holds, so
+// join waits for the cluster to form, and visits the groups that the store holds, so
 // that the site finishes their open positions and tells its peers how far they are.
 func (s *Service) join() {
 	if s.site.AwaitFormed(s.scope.Life()) != nil || !s.scope.Retry("opening the system group", s.groups.OpenSystem) {

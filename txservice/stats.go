@@ -22,6 +22,8 @@ type Stats struct {
 	Sent, Received, Resent, Dropped uint64
 	// Overloads counts the requests that were refused for lack of room.
 	Overloads uint64
+	// OpenGroups is how many groups are in memory now, the cluster's own included.
+	OpenGroups uint64
 }
 
 // Stats returns the service's counters.
@@ -32,6 +34,7 @@ func (s *Service) Stats() Stats {
 		Entries: c.Entries.Load(), Commits: c.Commits.Load(), Aborts: c.Aborts.Load(), Reads: c.Reads.Load(),
 		Swaps: c.Swaps.Load(), Terms: c.Terms.Load(), Snapshots: c.Snapshots.Load(), Collected: c.Collected.Load(),
 		Sent: network.DatagramsSent, Received: network.DatagramsReceived, Resent: network.Resends, Overloads: network.Refusals,
-		Dropped: drops.Version + drops.Seal + drops.Malformed + drops.Replayed + drops.Misdirected,
+		OpenGroups: uint64(s.groups.Open()),
+		Dropped:    drops.Version + drops.Seal + drops.Malformed + drops.Replayed + drops.Misdirected,
 	}
 }

@@ -3,7 +3,6 @@ package txservice
 import (
 	"context"
 
-	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/group"
 )
@@ -14,12 +13,7 @@ func (s *Service) watch(ctx context.Context, c group.Call) error {
 	if err := s.level.Require(ctx, wire.LockLevel, "a watch"); err != nil {
 		return err
 	}
-	system, _ := s.groups.Find(txlog.System)
-	return s.opener.Watch(ctx, c, system, func() (*group.Group, bool, error) {
-		g, err := s.groups.Get(ctx, c.Request.Group, false)
-		if err != nil && wire.CodeOf(err) == wire.Invalid {
-			return nil, false, nil
-		}
-		return g, err == nil, err
+	return s.opener.Watch(ctx, c, s.groups.System(), func(answer func(*group.Group) error) error {
+		return s.groups.Use(ctx, c.Request.Group, false, answer)
 	})
 }

@@ -81,7 +81,7 @@ const (
 	// OnceFormed is once the cluster has formed.
 	OnceFormed
 	// AsTransaction is for applications' requests, which also need a site that is a
-	// member and is not sick. They create their group if it is new.
+	// member and is not sick. Those that may write create their group if it is new.
 	AsTransaction
 )
 

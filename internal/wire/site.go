@@ -135,6 +135,9 @@ type GroupTip struct {
 	Horizon txlog.Position
 	// Leader is the site that last asked to lead, if any.
 	Leader string
+	// Vacant is set if users do not see the group: it has had no data yet, or none
+	// since its drop.
+	Vacant bool
 }
 
 // Fields implements [codec.Message].
@@ -144,6 +147,7 @@ func (g *GroupTip) Fields(c *codec.Coder) {
 	codec.Uint(c, 3, &g.Applied)
 	codec.Uint(c, 4, &g.Horizon)
 	codec.Bytes(c, 5, &g.Leader)
+	codec.Bool(c, 6, &g.Vacant)
 }
 
 // Collect raises the group's horizon so that it keeps only so much history, and

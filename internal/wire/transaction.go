@@ -11,12 +11,20 @@ type Begin struct {
 	Min txlog.Position
 	// Confirm asks for a position that includes every commit so far.
 	Confirm bool
+	// Peek leaves a group uncreated if it is new. Its chain is then the zero one, which
+	// has no members. The first release's clients would propose after that, and so do
+	// not peek.
+	Peek bool
+	// Genesis asks for the chain at position 0, for a proposer that peeked.
+	Genesis bool
 }
 
 // Fields implements [codec.Message].
 func (b *Begin) Fields(c *codec.Coder) {
 	codec.Uint(c, 1, &b.Min)
 	codec.Bool(c, 2, &b.Confirm)
+	codec.Bool(c, 3, &b.Peek)
+	codec.Bool(c, 4, &b.Genesis)
 }
 
 // Read asks for attributes of one row, or with no Attrs for the cells of a

@@ -45,9 +45,8 @@ var undoneFixes = []bug{{
 	caughtBy: scenario("TestDeadStoreDoesNotHoldTheHorizon"),
 	edits: []edit{{
 		"txservice/internal/collect/horizon.go",
-		`if rank > 0 {`,
-		`if rank > 0 {
-			return false`,
+		`if !c.hasHorizonToRaise(tip) ||`,
+		`if c.shared.Peers.Rank(tip.Members, c.parts.Replica.Lead()) > 0 || !c.hasHorizonToRaise(tip) ||`,
 	}},
 }, {
 	name:     "applying starts from the beginning at each try",

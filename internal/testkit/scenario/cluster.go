@@ -15,6 +15,7 @@ import (
 	"cmp"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
@@ -47,6 +48,9 @@ type Layout struct {
 	Uncached bool
 	// FiledCache gives each cell cache a file, and 512 KiB of memory.
 	FiledCache bool
+	// GroupIdleTime and MaxOpenGroups are as in txservice.Options.
+	GroupIdleTime time.Duration
+	MaxOpenGroups int
 	// Stopped leaves it to the script to start the services.
 	Stopped bool
 }
@@ -89,6 +93,7 @@ func RunEach(t *testing.T, layout Layout, script func(*Cluster, txclient.Protoco
 func (l Layout) options() virtual.Options {
 	// Scripts damage stores to make services halt, and check that themselves.
 	o := virtual.Options{Seed: 1, Services: l.Services, OnHalt: func(string, error) {}}
+	o.GroupIdleTime, o.MaxOpenGroups = l.GroupIdleTime, l.MaxOpenGroups
 	if l.Uncached {
 		o.CacheBytes = -1
 	} else if l.FiledCache {

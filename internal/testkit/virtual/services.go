@@ -70,6 +70,7 @@ func (c *Cluster) StartWith(ctx context.Context, host string, s store.Store, con
 	service, err := txservice.Start(c.on(ctx, host), txservice.Options{
 		Cluster: config, Site: SiteOf(host), Address: listedAddress(config, host), Store: s,
 		CacheBytes: c.options.CacheBytes, CacheDir: c.cacheDir, Logger: c.trace.logger(host),
+		GroupIdleTime: c.options.GroupIdleTime, MaxOpenGroups: c.options.MaxOpenGroups,
 	})
 	c.Note("start %s: %v", host, err)
 	if err != nil {

@@ -51,6 +51,9 @@ type Options struct {
 	// CacheBytes is as in txservice.Options, and CacheFile gives each cache a file.
 	CacheBytes int
 	CacheFile  bool
+	// GroupIdleTime and MaxOpenGroups are as in txservice.Options.
+	GroupIdleTime time.Duration
+	MaxOpenGroups int
 	// Patience bounds each wait of the cluster's. Zero means [DefaultPatience].
 	Patience time.Duration
 	// OnHalt is told when a service that is cleared away had stopped by itself. If it

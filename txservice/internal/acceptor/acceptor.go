@@ -69,8 +69,9 @@ type Acceptor struct {
 	group   txlog.Group
 	log     Log
 	writer  work.Worker
-	// floor and highest are those of the state that was last stored or read.
-	floor, highest atomic.Uint64
+	// floor, highest and the published revision are those of the state that was last
+	// stored or read.
+	floor, highest, published atomic.Uint64
 
 	mu    sync.Mutex
 	steps []*step
@@ -187,6 +188,7 @@ func (a *Acceptor) publish() {
 	a.log.HearStored(a.state.Floor, a.state.Lead)
 	a.floor.Store(uint64(a.state.Floor.Position))
 	a.highest.Store(uint64(a.state.Highest()))
+	a.published.Store(uint64(a.revision))
 }
 
 func (a *Acceptor) runAll(ctx context.Context, steps []*step, raise, mustWrite bool) error {

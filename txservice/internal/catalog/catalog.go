@@ -1,18 +1,21 @@
-// Package catalog holds the groups that a service has open.
+// Package catalog holds the groups that a service knows, and keeps the busy ones open.
 //
-// A group opens when a request names it, or when the store or a peer shows that it
-// exists. Opening reads the store, and may have to commit in the system group, so it
-// runs in the background and outlasts a request that gives up.
+// A group opens when a request names it, when the store or a peer shows that it exists
+// or has moved, and when its history is due to be collected. Opening reads the store,
+// and may have to commit in the system group, so it runs in the background and outlasts
+// a request that gives up. A group that nobody uses is retired, and then rests: all
+// that stays in memory is a memo, which says how far it was and when to open it again.
 //
 //   - A group is opened once, however many ask at the same time.
+//   - A group is retired only while no request holds it and it has no work under way.
 //   - A group that cannot be opened holds up no other, and is tried again.
-//   - The system group opens first, since the others are listed in it.
+//   - The system group opens first, since the others are listed in it, and never rests.
 package catalog
 
 import (
 	"context"
-	"iter"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -21,7 +24,7 @@ import (
 )
 
 // Group is what a catalog needs of an open group.
-type Group interface {
+type Group[M Memo] interface {
 	// StartCatchUp starts to catch up with a position that a peer knows decided.
 	StartCatchUp(txlog.Position)
 	// CountAsMoved has peers hear of the group at their next greeting.
@@ -34,120 +37,176 @@ type Group interface {
 	Tick()
 	// Idle reports whether none of the periodic work is urgent.
 	Idle() bool
+	// AtRest reports whether the group is idle, and has no other work under way.
+	AtRest() bool
+	// Retire ends a group that is at rest, or returns false. It waits for nothing.
+	Retire() (M, bool)
 }
 
-// idleTicks is how many of a catalog's ticks pass for each one of an idle group.
-const idleTicks = 4
+// Memo is what stays of a group that rests. It never changes.
+type Memo interface {
+	// Tip returns the group's tip, without its name.
+	Tip() wire.GroupTip
+}
 
-// Catalog holds a service's open groups. It is safe for concurrent use.
-type Catalog[G Group] struct {
-	scope *work.Scope
-	// openGroup enters a group that nobody has used yet, if create is set.
-	openGroup func(name txlog.Group, create bool) (G, error)
-	openers   *work.Queue
+// Options says how a catalog opens groups, and how long it keeps them.
+type Options[G Group[M], M Memo] struct {
+	Scope *work.Scope
+	// Open enters a group that nobody has used yet, if create is set. The memo is zero
+	// unless the group has rested.
+	Open func(name txlog.Group, create bool, memo M) (G, error)
+	// Due reports whether a group that rests has work to do.
+	Due func(memo M, now time.Time) bool
+	// IdleTime is how long a group stays open without being used.
+	IdleTime time.Duration
+	// MaxOpen is the number of open groups beyond which the least recently used rest sooner.
+	MaxOpen int
+}
+
+// Catalog holds a service's groups. It is safe for concurrent use.
+type Catalog[G Group[M], M Memo] struct {
+	options Options[G, M]
 	// ready is finished once the system group is open.
-	ready *work.Future
+	ready  *work.Future
+	system G
 	// ticks belongs to the one goroutine that calls Tick.
 	ticks int
+	// clock is the time from start to the last tick, which spares requests a look at
+	// the real one.
+	start time.Time
+	clock atomic.Int64
 
-	mu   sync.RWMutex
-	open map[txlog.Group]G
-	// inOrder only grows, so a copy of the slice stays valid.
-	inOrder []G
+	mu     sync.RWMutex
+	byName map[txlog.Group]*entry[G, M]
+	// entries only grows, and open is replaced when it shrinks, so copies stay valid.
+	// open may still list groups that were retired since the last tick, so many of them.
+	entries []*entry[G, M]
+	open    []*opened[G, M]
+	retired int
 	opening map[txlog.Group]*work.Future
-	// expected holds the groups that are known to exist, and are yet to open.
-	expected map[txlog.Group]*expectation
+	// restingMove is the number of the latest move of any group that was retired.
+	restingMove uint64
+	visits      visits
 }
 
-type expectation struct {
-	// decided is a position that some peer knows decided.
-	decided txlog.Position
-	// failedAt is when the last try to open the group failed. It is zero while
-	// one is queued.
-	failedAt time.Time
+// entry is a group that has been open. The catalog's lock guards it.
+type entry[G Group[M], M Memo] struct {
+	name txlog.Group
+	// open is nil while the group rests, and memo and move then describe it.
+	open *opened[G, M]
+	memo M
+	move uint64
 }
 
-// New returns a catalog with no groups, which opens them with a function.
-func New[G Group](scope *work.Scope, open func(name txlog.Group, create bool) (G, error)) *Catalog[G] {
-	return &Catalog[G]{
-		scope: scope, openGroup: open, openers: work.NewQueue(scope, scope.Timeout()), ready: work.NewFuture(),
-		open: map[txlog.Group]G{}, opening: map[txlog.Group]*work.Future{}, expected: map[txlog.Group]*expectation{},
+// opened is one stretch of a group's being open.
+type opened[G Group[M], M Memo] struct {
+	entry *entry[G, M]
+	group G
+	// users counts those who hold the group. It rises only under the catalog's lock.
+	users atomic.Int64
+	// usedAt is the catalog's clock at the last use, or never.
+	usedAt atomic.Int64
+}
+
+// never is the time of a use that has not happened, and lies before any other.
+const never = -1 << 62
+
+// New returns a catalog with no groups.
+func New[G Group[M], M Memo](o Options[G, M]) *Catalog[G, M] {
+	return &Catalog[G, M]{
+		options: o, ready: work.NewFuture(), start: time.Now(),
+		byName: map[txlog.Group]*entry[G, M]{}, opening: map[txlog.Group]*work.Future{},
+		visits: visits{queue: work.NewQueue(o.Scope, o.Scope.Timeout())},
 	}
 }
 
 // OpenSystem opens the system group. Until that has succeeded, no other may be
 // asked for.
-func (c *Catalog[G]) OpenSystem() error {
-	err := c.openOne(txlog.System, false)
-	if err == nil {
-		c.ready.Finish(nil)
+func (c *Catalog[G, M]) OpenSystem() error {
+	if err := c.openOne(txlog.System, false, false); err != nil {
+		return err
 	}
-	return err
+	c.system = c.holdIfOpen(txlog.System).group // for good
+	c.ready.Finish(nil)
+	return nil
 }
 
 // Ready reports whether the system group is open.
-func (c *Catalog[G]) Ready() bool { return c.ready.Finished() }
+func (c *Catalog[G, M]) Ready() bool { return c.ready.Finished() }
 
 // BecomesReady returns a channel that is closed once the system group is open.
-func (c *Catalog[G]) BecomesReady() <-chan struct{} { return c.ready.Done() }
+func (c *Catalog[G, M]) BecomesReady() <-chan struct{} { return c.ready.Done() }
 
-// Find returns a group if it is open.
-func (c *Catalog[G]) Find(name txlog.Group) (G, bool) {
+// System returns the system group, once the catalog is ready.
+func (c *Catalog[G, M]) System() G { return c.system }
+
+// Knows reports whether a group has been open, or is known to exist.
+func (c *Catalog[G, M]) Knows(name txlog.Group) bool {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	g, open := c.open[name]
-	return g, open
+	return c.byName[name] != nil || c.visits.expected[name] != nil
 }
 
-func (c *Catalog[G]) all() []G {
-	c.mu.RLock()
-	defer c.mu.RUnlock()
-	return c.inOrder
+// Use calls use with a group, which stays open until that returns. With create set, a
+// group that nobody has used yet is entered in the system group.
+func (c *Catalog[G, M]) Use(ctx context.Context, name txlog.Group, create bool, use func(G) error) error {
+	o, err := c.hold(ctx, name, create, true)
+	if err != nil {
+		return err
+	}
+	defer o.release()
+	defer c.noteUse(o)
+	return use(o.group)
 }
 
-// Tips yields a tip and the number of its latest move: first for the system group,
-// and then for each group that has moved since a number.
-func (c *Catalog[G]) Tips(since uint64) iter.Seq2[wire.GroupTip, uint64] {
-	return func(yield func(wire.GroupTip, uint64) bool) {
-		for i, g := range c.all() {
-			if (i == 0 || g.LastMove() > since) && !yield(g.Describe()) {
-				return
-			}
-		}
+func (c *Catalog[G, M]) noteUse(o *opened[G, M]) {
+	if now := c.clock.Load(); o.usedAt.Load() != now {
+		o.usedAt.Store(now)
 	}
 }
 
-// Get returns a group, and opens it if need be. With create set, a group that
-// nobody has used yet is entered in the system group.
-func (c *Catalog[G]) Get(ctx context.Context, name txlog.Group, create bool) (G, error) {
+func (o *opened[G, M]) release() { o.users.Add(-1) }
+
+func (c *Catalog[G, M]) holdIfOpen(name txlog.Group) *opened[G, M] {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	e := c.byName[name]
+	if e == nil || e.open == nil {
+		return nil
+	}
+	e.open.users.Add(1)
+	return e.open
+}
+
+// hold opens a group if need be, which counts as a use if it is for a request.
+func (c *Catalog[G, M]) hold(ctx context.Context, name txlog.Group, create, request bool) (*opened[G, M], error) {
 	for {
-		g, open := c.Find(name)
-		if open {
-			return g, nil
+		if o := c.holdIfOpen(name); o != nil {
+			return o, nil
 		}
-		opening, joined := c.startOpening(name, create)
+		opening, joined := c.startOpening(name, create, request)
 		// Those who joined another's try make their own after it, with their own create.
 		if err := opening.Wait(ctx); err != nil && (!joined || ctx.Err() != nil) {
-			return g, err
+			return nil, err
 		}
 	}
 }
 
 // startOpening returns the try at opening a group, and whether it is another's.
-func (c *Catalog[G]) startOpening(name txlog.Group, create bool) (try *work.Future, joined bool) {
+func (c *Catalog[G, M]) startOpening(name txlog.Group, create, request bool) (try *work.Future, joined bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if try, joined = c.opening[name]; joined {
 		return try, true
 	}
 	try = work.NewFuture()
-	if _, open := c.open[name]; open {
+	if e := c.byName[name]; e != nil && e.open != nil {
 		try.Finish(nil)
 		return try, true
 	}
 	c.opening[name] = try
-	c.scope.Go(func() {
-		err := c.openOne(name, create)
+	c.options.Scope.Go(func() {
+		err := c.openOne(name, create, request)
 		c.mu.Lock()
 		delete(c.opening, name)
 		c.mu.Unlock()
@@ -156,70 +215,37 @@ func (c *Catalog[G]) startOpening(name txlog.Group, create bool) (try *work.Futu
 	return try, false
 }
 
-func (c *Catalog[G]) openOne(name txlog.Group, create bool) error {
-	g, err := c.openGroup(name, create)
+func (c *Catalog[G, M]) openOne(name txlog.Group, create, request bool) error {
+	var memo, none M
+	c.mu.RLock()
+	e := c.byName[name]
+	if e != nil {
+		memo = e.memo
+	}
+	c.mu.RUnlock()
+	g, err := c.options.Open(name, create, memo)
 	if err != nil {
 		return err
 	}
-	c.mu.Lock()
-	// First, so that no client finds the group open and not known to be behind.
-	if e := c.expected[name]; e != nil {
-		g.StartCatchUp(e.decided)
-		delete(c.expected, name)
-	}
-	c.open[name] = g
-	c.inOrder = append(c.inOrder, g)
-	c.mu.Unlock()
-	// Only now, or a peer's cursor could pass the move before the group is listed.
-	g.CountAsMoved()
-	return nil
-}
 
-// Expect has a group opened in the background, and then catch up with a position.
-func (c *Catalog[G]) Expect(name txlog.Group, decided txlog.Position) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if g, open := c.open[name]; open {
-		g.StartCatchUp(decided)
-		return
-	}
-	e := c.expected[name]
 	if e == nil {
-		e = &expectation{}
-		c.expected[name] = e
-		c.openLater(name, e)
+		e = &entry[G, M]{name: name}
+		c.byName[name] = e
+		c.entries = append(c.entries, e)
 	}
-	e.decided = max(e.decided, decided)
-}
-
-// openLater needs the lock.
-func (c *Catalog[G]) openLater(name txlog.Group, e *expectation) {
-	e.failedAt = time.Time{}
-	c.openers.Add(func() bool {
-		if _, err := c.Get(c.scope.Life(), name, false); err != nil {
-			c.scope.Warn(c.scope.GroupLogger(name).WithError(err), "opening a group failed; trying again")
-			c.mu.Lock()
-			e.failedAt = time.Now()
-			c.mu.Unlock()
-		}
-		return false
-	})
-}
-
-// Tick tries again to open the groups that failed, and ticks those that are open.
-// Idle ones take turns, since there may be thousands. Calls must not overlap.
-func (c *Catalog[G]) Tick() {
-	c.mu.Lock()
-	for name, e := range c.expected {
-		if !e.failedAt.IsZero() && time.Since(e.failedAt) > c.scope.Timeout()/4 {
-			c.openLater(name, e)
-		}
+	// Under the lock, so that no client finds the group open and not known to be behind.
+	if decided, expected := c.visits.arrive(name); expected {
+		g.StartCatchUp(decided)
 	}
-	c.mu.Unlock()
-	c.ticks++
-	for i, g := range c.all() {
-		if (i+c.ticks)%idleTicks == 0 || !g.Idle() {
-			g.Tick()
-		}
+	e.open, e.memo = &opened[G, M]{entry: e, group: g}, none
+	e.open.usedAt.Store(never)
+	if request {
+		c.noteUse(e.open)
 	}
+	c.open = append(c.open, e.open)
+	// Under it too, or a peer's cursor could pass the move before the group is listed.
+	g.CountAsMoved()
+	return nil
 }

@@ -20,30 +20,42 @@ const (
 	timeout = 2 * time.Second
 	// openTime is how long every try at opening a group takes.
 	openTime = 100 * time.Millisecond
+	idleTime = time.Minute
+	maxOpen  = 2 * maxVisits
 )
 
 var errCannotOpen = errors.New("cannot open")
 
 // rig is a catalog, and a record of what it did to its groups.
 type rig struct {
-	*Catalog[*fakeGroup]
+	*Catalog[*fakeGroup, *fakeMemo]
 	t *testing.T
 
 	mu     sync.Mutex
 	events []string
+	// prepare, if set, changes each group as it opens.
+	prepare func(*fakeGroup)
 }
 
 // withRig opens each group unless refuse, which may be nil, says otherwise.
 func withRig(t *testing.T, refuse func(name txlog.Group, create bool) bool, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t}
-		r.Catalog = New(worktest.Scope(t, timeout), func(name txlog.Group, create bool) (*fakeGroup, error) {
+		open := func(name txlog.Group, create bool, memo *fakeMemo) (*fakeGroup, error) {
 			r.note("open %s", name)
 			time.Sleep(openTime)
 			if refuse != nil && refuse(name, create) {
 				return nil, errCannotOpen
 			}
-			return &fakeGroup{rig: r, name: name}, nil
+			g := &fakeGroup{rig: r, name: name, from: memo}
+			if r.prepare != nil {
+				r.prepare(g)
+			}
+			return g, nil
+		}
+		r.Catalog = New(Options[*fakeGroup, *fakeMemo]{
+			Scope: worktest.Scope(t, timeout), Open: open, IdleTime: idleTime, MaxOpen: maxOpen,
+			Due: func(m *fakeMemo, now time.Time) bool { return !m.dueAt.IsZero() && now.After(m.dueAt) },
 		})
 		test(r)
 	})
@@ -67,35 +79,59 @@ func (r *rig) expectEvents(want ...string) {
 	r.events = nil
 }
 
-func (r *rig) expectGet(ctx context.Context, name txlog.Group, create bool, want error) {
+func (r *rig) expectGet(ctx context.Context, name txlog.Group, create bool, want error) (got *fakeGroup) {
 	r.t.Helper()
-	if g, err := r.Get(ctx, name, create); !errors.Is(err, want) || err == nil && g.name != name {
-		r.t.Errorf("getting %s gave %v, %v; want the error %v", name, g, err, want)
+	err := r.Use(ctx, name, create, func(g *fakeGroup) error {
+		got = g
+		return nil
+	})
+	if !errors.Is(err, want) || err == nil && got.name != name {
+		r.t.Errorf("getting %s gave %v, %v; want the error %v", name, got, err, want)
 	}
+	return got
 }
 
 func (r *rig) opened(name txlog.Group) *fakeGroup {
 	r.t.Helper()
-	r.expectGet(r.t.Context(), name, false, nil)
-	g, _ := r.Find(name)
-	return g
+	return r.expectGet(r.t.Context(), name, false, nil)
+}
+
+func (r *rig) isOpen(name txlog.Group) bool {
+	o := r.holdIfOpen(name)
+	if o != nil {
+		o.release()
+	}
+	return o != nil
 }
 
 type fakeGroup struct {
 	rig  *rig
 	name txlog.Group
 	move uint64
-	idle bool
+	// An idle group may still be working.
+	idle, working bool
+	// from is the memo that it opened with, and memo the one that it leaves.
+	from *fakeMemo
+	memo fakeMemo
 }
+
+type fakeMemo struct {
+	decided txlog.Position
+	dueAt   time.Time
+}
+
+func (m *fakeMemo) Tip() wire.GroupTip { return wire.GroupTip{Decided: m.decided} }
 
 func (g *fakeGroup) StartCatchUp(p txlog.Position)     { g.rig.note("catch up %s to %d", g.name, p) }
 func (g *fakeGroup) Tick()                             { g.rig.note("tick %s", g.name) }
 func (g *fakeGroup) Describe() (wire.GroupTip, uint64) { return wire.GroupTip{Group: g.name}, g.move }
 func (g *fakeGroup) LastMove() uint64                  { return g.move }
 func (g *fakeGroup) Idle() bool                        { return g.idle }
+func (g *fakeGroup) AtRest() bool                      { return g.idle && !g.working }
+func (g *fakeGroup) Retire() (*fakeMemo, bool)         { return &g.memo, g.AtRest() }
 
 func (g *fakeGroup) CountAsMoved() {
-	if _, listed := g.rig.Find(g.name); !listed {
+	if g.rig.byName[g.name].open.group != g {
 		g.rig.t.Errorf("a peer's cursor could pass the move of %s before the group is listed", g.name)
 	}
 	g.rig.note("move %s", g.name)
@@ -110,7 +146,7 @@ func TestGroupIsOpenedOnceHoweverManyAsk(t *testing.T) {
 		}
 		askers.Wait()
 		r.expectGet(r.t.Context(), "g", true, nil)
-		r.expectEvents("open g", "catch up g to 0", "move g")
+		r.expectEvents("open g", "catch up g to 0", "move g", "tick g")
 	})
 }
 
@@ -137,7 +173,7 @@ func TestExpectedGroupCatchesUpWithTheHighestPositionHeardOf(t *testing.T) {
 	withRig(t, nil, func(r *rig) {
 		r.Expect("g", 9)
 		r.Expect("g", 4)
-		r.expectEvents("open g", "catch up g to 9", "move g")
+		r.expectEvents("open g", "catch up g to 9", "move g", "tick g")
 		r.Expect("g", 12)
 		r.Tick()
 		r.expectEvents("catch up g to 12", "tick g")
@@ -156,7 +192,7 @@ func TestGroupThatFailedIsTriedAgainAfterAPause(t *testing.T) {
 		time.Sleep(timeout / 4)
 		r.Tick()
 		r.Tick()
-		r.expectEvents("open g", "catch up g to 9", "move g")
+		r.expectEvents("open g", "catch up g to 9", "move g", "tick g")
 	})
 }
 
@@ -173,7 +209,7 @@ func TestGroupsThatHangHoldUpNoOther(t *testing.T) {
 		}
 		r.Expect("sound", 0)
 		time.Sleep(2 * timeout)
-		if _, open := r.Find("sound"); !open {
+		if !r.isOpen("sound") {
 			r.t.Error("the sound group is not open")
 		}
 	})

@@ -157,6 +157,9 @@ func (c *Catcher) Tick(highest txlog.Position) {
 // GoalsMetBy reports whether a tip leaves nothing to catch up with or to settle.
 func (c *Catcher) GoalsMetBy(tip txlog.Position) bool { return c.currentGoals().metBy(tip) }
 
+// Working reports whether the catcher's worker runs.
+func (c *Catcher) Working() bool { return c.worker.Working() }
+
 func (c *Catcher) currentGoals() goals {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -121,29 +121,36 @@ type Collector struct {
 	shared *Shared
 	parts  *Parts
 
-	mu       sync.Mutex
-	timeline timeline
-	// passAt is when the last pass began, and cutShort whether a failure or a pin
-	// kept it from all that was due.
-	passAt   time.Time
+	mu sync.Mutex
+	progress
+	// cutShort is set if a failure or a pin kept the last pass from all that was due.
 	cutShort bool
 	// raising and sweep are the work under way.
 	raising bool
 	sweep   *sweep
-	// sweptAt is when the last sweep ended, and sweptBytes how far in the timeline.
-	sweptAt    time.Time
-	sweptBytes int64
-	// unswept is set while the group is counted in the shared count.
-	unswept bool
 
 	// sweeper belongs to the sweep under way, which needs no lock for it.
 	sweeper sweeper
 }
 
+// progress is the part of a collector's state that outlasts a rest of its group.
+type progress struct {
+	timeline timeline
+	// bytesBefore is the size of the entries that were seen before the group last opened.
+	bytesBefore int64
+	// passAt is when the last pass began.
+	passAt time.Time
+	// sweptAt is when the last sweep ended, and sweptBytes how far in the timeline.
+	sweptAt    time.Time
+	sweptBytes int64
+	// unswept is set while the group is counted in the shared count.
+	unswept bool
+}
+
 // New returns the collector of a group that has just opened.
 func New(shared *Shared, parts Parts) *Collector {
 	now := time.Now()
-	c := &Collector{shared: shared, parts: &parts, passAt: now, sweptAt: now}
+	c := &Collector{shared: shared, parts: &parts, progress: progress{passAt: now, sweptAt: now}}
 	c.sweeper = sweeper{shared: shared, parts: c.parts}
 	c.timeline.note(now, parts.Replica.Status().Decided, 0, 0)
 	return c
@@ -154,7 +161,7 @@ func (c *Collector) Tick() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now, history, status := time.Now(), c.shared.History(), c.parts.Replica.Status()
-	c.timeline.note(now, status.Decided, status.DecidedBytes, history/samplesPerHistory)
+	c.timeline.note(now, status.Decided, c.bytesBefore+status.DecidedBytes, history/samplesPerHistory)
 	c.countUnswept()
 	pause := history / passesPerHistory
 	if c.cutShort {

@@ -12,18 +12,26 @@ import (
 // of the first site. Every other member's does so once the horizon is overdue, each
 // a little later than the last. So nobody has to know why the keeper does not.
 
+// dueAge is how old an entry must be before this service raises the horizon to it.
+func (c *Collector) dueAge(members txlog.Membership, history time.Duration) time.Duration {
+	if rank := c.shared.Peers.Rank(members, c.parts.Replica.Lead()); rank > 0 {
+		return history + time.Duration(rank+1)*(history/passesPerHistory+c.shared.Scope.Timeout())
+	}
+	return history
+}
+
+func (c *Collector) hasHorizonToRaise(tip txlog.Chain) bool {
+	return tip.Horizon < tip.Written && tip.Members.Has(c.shared.Voter())
+}
+
 // horizonDue reports whether this service should raise the horizon now. It needs
 // the lock.
 func (c *Collector) horizonDue(history time.Duration) bool {
 	tip := c.parts.Replica.Tip()
-	if tip.Horizon >= tip.Written || !tip.Members.Has(c.shared.Voter()) || c.parts.Replica.Unfit() != nil {
+	if !c.hasHorizonToRaise(tip) || c.parts.Replica.Unfit() != nil {
 		return false
 	}
-	rank, age := c.shared.Peers.Rank(tip.Members, c.parts.Replica.Lead()), history
-	if rank > 0 {
-		age += time.Duration(rank+1) * (history/passesPerHistory + c.shared.Scope.Timeout())
-	}
-	low, high, known := c.timeline.around(time.Now().Add(-age), tip.Position)
+	low, high, known := c.timeline.around(time.Now().Add(-c.dueAge(tip.Members, history)), tip.Position)
 	// What came before the service started is left to the other sites to date, or to
 	// time. Only a lone site falls back on clocks, lest it never run for long enough.
 	lone := len(tip.Members.Members) == 1

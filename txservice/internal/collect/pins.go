@@ -117,6 +117,14 @@ func (p *Pins) Limit(horizon txlog.Position) txlog.Position {
 	return p.held.limit(horizon, time.Now())
 }
 
+// Held reports whether there is any pin.
+func (p *Pins) Held() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.held.expire(time.Now())
+	return len(p.held) > 0
+}
+
 // share needs the lock.
 func (p *Pins) share(at txlog.Position, held *pin) {
 	if time.Since(held.sharedAt) < PinRenewalTimeouts*p.Scope.Timeout() {

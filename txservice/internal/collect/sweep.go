@@ -32,10 +32,14 @@ type sweep struct {
 
 // sweepIfDue needs the lock.
 func (c *Collector) sweepIfDue() {
-	b := c.parts.Bounds.Bounds()
-	if c.sweep == nil && (b.Collected < c.parts.Replica.Status().Horizon || c.worthSweeping(b) || c.sweeper.unfinished(b)) {
+	if c.sweep == nil && c.sweepDue(c.parts.Bounds.Bounds()) {
 		c.startSweep(false)
 	}
+}
+
+// sweepDue needs the lock, and that no sweep is under way.
+func (c *Collector) sweepDue(b *data.Bounds) bool {
+	return b.Collected < c.parts.Replica.Status().Horizon || c.worthSweeping(b) || c.sweeper.unfinished(b)
 }
 
 // worthSweeping reports whether the old versions are worth visiting every row. It

@@ -73,3 +73,24 @@ func (t *timeline) forget(p txlog.Position) {
 		t.samples = slices.Clone(t.samples[first:])
 	}
 }
+
+// firstPassed returns when the log was first seen beyond p, or now if it has not been.
+func (t *timeline) firstPassed(p txlog.Position) time.Time {
+	for _, s := range t.samples {
+		if s.position > p {
+			return s.at
+		}
+	}
+	return time.Now()
+}
+
+// thinned returns a copy with the last sample, and others that lie a gap apart.
+func (t *timeline) thinned(gap time.Duration) timeline {
+	var kept []sample
+	for i, s := range t.samples {
+		if i == 0 || i == len(t.samples)-1 || s.at.Sub(kept[len(kept)-1].at) >= gap {
+			kept = append(kept, s)
+		}
+	}
+	return timeline{kept}
+}

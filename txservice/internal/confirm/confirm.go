@@ -78,6 +78,13 @@ func (c *Confirmer) AwaitClaimed(ctx context.Context, p txlog.Position) error {
 	return err
 }
 
+// Working reports whether a round is under way.
+func (c *Confirmer) Working() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.running > 0
+}
+
 func (c *Confirmer) joinRound() *work.Future {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -86,7 +86,7 @@ func (r *Reader) Read(ctx context.Context, req *wire.Read, page *wire.Page) erro
 
 // boundsNow asks the store only if another service may have changed them.
 func (r *Reader) boundsNow(ctx context.Context) (*Bounds, error) {
-	if r.Stored.shared.Store.Shared() {
+	if r.Stored.shared.Store.Shared() || r.Stored.retired.Load() {
 		return r.Stored.LoadBounds(ctx)
 	}
 	return r.Stored.Bounds(), nil

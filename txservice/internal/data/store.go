@@ -46,6 +46,8 @@ type Stored struct {
 	shared *Shared
 	group  txlog.Group
 	bounds atomic.Pointer[Bounds]
+	// retired is set once a successor in this service may change the bounds.
+	retired atomic.Bool
 }
 
 // Open reads a group's bounds.

@@ -93,6 +93,8 @@ type Driver struct {
 	// term is closed when the term in progress ends, and campaign finished likewise.
 	term     chan struct{}
 	campaign *work.Future
+	// retired is set once the driver's entries no longer count towards the service's.
+	retired bool
 
 	// The rest never changes.
 	shared *Shared
@@ -161,7 +163,7 @@ func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 	ready := r.Step(now, event)
 
 	d.updateStatus()
-	if r.Memory() != memory {
+	if r.Memory() != memory && !d.retired {
 		d.shared.memory.Add(r.Memory() - memory)
 	}
 	if tip := r.Tip(); tip.Members.Epoch != epoch || tip.PendingAt != pendingAt {

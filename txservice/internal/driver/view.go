@@ -119,6 +119,7 @@ func (d *Driver) Describe() (wire.GroupTip, uint64) {
 	r := d.replica
 	return wire.GroupTip{
 		Group: d.group, Decided: r.Tip().Position, Applied: r.Applied().Position, Horizon: r.Tip().Horizon, Leader: r.Lead().Site,
+		Vacant: d.group != txlog.System && !r.Tip().Exists(),
 	}, d.move
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
+	"math"
 	"slices"
 	"strings"
 
@@ -82,21 +83,23 @@ func (r *Responder) addMoves(since wire.Cursor, reply *wire.Reply) {
 	if since.Move == cursor.Move {
 		return
 	}
-	type move struct {
-		number uint64
-		tip    wire.GroupTip
-	}
 	var moves []move
+	// Of a great many, only the oldest are kept, and one more to show that there are others.
+	beyond := uint64(math.MaxUint64)
 	for tip, number := range r.Tips(since.Move) {
 		// A peer can open a group only once the system group has told it of that.
 		if tip.Group == txlog.System {
 			reply.Groups = append(reply.Groups, tip)
 		}
-		if number > since.Move {
+		if number > since.Move && number < beyond {
 			moves = append(moves, move{number, tip})
 		}
+		if len(moves) == 2*tipsPerHello {
+			sortMoves(moves)
+			moves, beyond = moves[:tipsPerHello+1], moves[tipsPerHello].number
+		}
 	}
-	slices.SortFunc(moves, func(a, b move) int { return cmp.Compare(a.number, b.number) })
+	sortMoves(moves)
 	if len(moves) > tipsPerHello {
 		moves = moves[:tipsPerHello]
 		cursor.Move = min(cursor.Move, moves[tipsPerHello-1].number)
@@ -105,6 +108,15 @@ func (r *Responder) addMoves(since wire.Cursor, reply *wire.Reply) {
 	for _, m := range moves {
 		reply.Groups = append(reply.Groups, m.tip)
 	}
+}
+
+type move struct {
+	number uint64
+	tip    wire.GroupTip
+}
+
+func sortMoves(moves []move) {
+	slices.SortFunc(moves, func(a, b move) int { return cmp.Compare(a.number, b.number) })
 }
 
 // DescribeWAN returns an emulated network in words, or nothing if there is none.

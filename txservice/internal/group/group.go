@@ -55,8 +55,9 @@ type Group struct {
 }
 
 // open reads a group's state. firstMembers is asked only if there is none yet. Each
-// step has a deadline of its own, so that a slow store gets through them all.
-func open(s *shared, name txlog.Group, firstMembers func() (txlog.Membership, error)) (*Group, error) {
+// step has a deadline of its own, so that a slow store gets through them all. memo is
+// nil unless the group has rested.
+func open(s *shared, name txlog.Group, memo *Memo, firstMembers func() (txlog.Membership, error)) (*Group, error) {
 	g := &Group{name: name, shared: s}
 	var err error
 	if g.stored, err = data.Open(s.Scope.ShortDeadline(), s.data, name); err != nil {
@@ -66,10 +67,18 @@ func open(s *shared, name txlog.Group, firstMembers func() (txlog.Membership, er
 	if g.acceptor, floor, err = acceptor.Open(s.Scope.LongDeadline(), s.acceptor, name, firstMembers); err != nil {
 		return nil, err
 	}
+	if memo != nil {
+		if err := g.checkAgainst(memo); err != nil {
+			return nil, err
+		}
+	}
 	if err := g.stored.Audit(floor); err != nil {
 		return nil, err
 	}
 	g.connect(floor)
+	if memo != nil {
+		g.resume(memo, floor.Position)
+	}
 	g.acceptor.Follow(g.driver)
 	return g, nil
 }
@@ -131,6 +140,12 @@ func (g *Group) Idle() bool {
 	decided := status.Decided
 	return status.Ledger.Filled() == 0 && g.acceptor.Floor() == decided && g.acceptor.Highest() == decided && g.catcher.GoalsMetBy(decided)
 }
+
+// Tip returns the decided prefix.
+func (g *Group) Tip() txlog.Chain { return g.driver.Tip() }
+
+// Behind reports whether the site may have missed much of the group's log.
+func (g *Group) Behind() bool { return g.catcher.Behind() }
 
 // StartCatchUp starts to catch up with a position that a peer knows decided.
 func (g *Group) StartCatchUp(p txlog.Position) { g.catcher.StartCatchUp(p) }

@@ -97,19 +97,19 @@ type Opener struct {
 func NewOpener(o Options) *Opener { return &Opener{shared: newShared(o)} }
 
 // Open opens a group. With create set, one that nobody has used yet is entered in
-// the system group.
-func (o *Opener) Open(name txlog.Group, create bool) (*Group, error) {
+// the system group. memo is nil unless the group has rested.
+func (o *Opener) Open(name txlog.Group, create bool, memo *Memo) (*Group, error) {
 	if name == txlog.System {
 		return o.openSystem()
 	}
-	return open(o.shared, name, func() (txlog.Membership, error) {
+	return open(o.shared, name, memo, func() (txlog.Membership, error) {
 		return o.system.FirstMembers(o.shared.Scope.LongDeadline(), name, create)
 	})
 }
 
 func (o *Opener) openSystem() (*Group, error) {
 	roster := o.shared.Site.Roster()
-	g, err := open(o.shared, txlog.System, func() (txlog.Membership, error) { return roster, nil })
+	g, err := open(o.shared, txlog.System, nil, func() (txlog.Membership, error) { return roster, nil })
 	if err == nil {
 		o.system = &system.Rows{
 			Committer: &g.committer, Read: g.checkedRead, Confirm: g.confirmer.Confirm,

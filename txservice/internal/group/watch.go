@@ -4,26 +4,28 @@ import (
 	"context"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
 	"github.com/paxoscp/paxoscp/txservice/internal/feed"
 	"github.com/paxoscp/paxoscp/txservice/internal/system"
 )
 
-// Watch answers a watch of a group, which lookUp opens if it exists. Until then the
+// Watch answers a watch of a group, which use lends out if it exists. Until then the
 // poll waits for its row in the system group.
-func (o *Opener) Watch(ctx context.Context, c Call, systemGroup *Group, lookUp func() (g *Group, exists bool, err error)) error {
+func (o *Opener) Watch(ctx context.Context, c Call, systemGroup *Group, use func(func(*Group) error) error) error {
 	name, req := c.Request.Group, c.Request.Watch
 	if err := feed.Check(name, req); err != nil {
 		return err
 	}
 	patience, cancel := o.shared.feed.Patience(ctx)
 	defer cancel()
-	listed := systemGroup.driver.Tip()
-	switch g, exists, err := lookUp(); {
-	case err != nil:
-		return err
-	case exists:
+	listed, exists := systemGroup.driver.Tip(), false
+	err := use(func(g *Group) error {
+		exists = true
 		return g.feed.Answer(ctx, patience, req, c.Reply)
+	})
+	if exists || wire.CodeOf(err) != wire.Invalid {
+		return err
 	}
 	if err := o.shared.feed.AnswerAbsent(name, req, c.Reply); err != nil || req.After == nil {
 		return err

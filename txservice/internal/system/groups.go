@@ -40,6 +40,11 @@ func (r *Rows) FirstMembers(ctx context.Context, name txlog.Group, create bool) 
 	}
 }
 
+// Lists reports whether the site knows that a group has been entered.
+func (r *Rows) Lists(ctx context.Context, name txlog.Group) (bool, error) {
+	return r.Begin().Get(ctx, groupRowPrefix+string(name), new(txlog.Membership))
+}
+
 func (t *Tx) enterGroup(ctx context.Context, row string) error {
 	sites, err := t.Sites(ctx)
 	if err != nil {

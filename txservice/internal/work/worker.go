@@ -21,3 +21,6 @@ func (w *Worker) Kick(scope *Scope, job func()) {
 		})
 	}
 }
+
+// Working reports whether the job runs, or is about to.
+func (w *Worker) Working() bool { return w.kicks.Load() > 0 }
