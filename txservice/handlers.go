@@ -21,7 +21,7 @@ var handlers = [wire.Kinds]handler{
 	wire.KindCopyRead:          inGroup((*group.Group).Read),
 	wire.KindProbe:             inGroup((*group.Group).Read),
 	wire.KindCheck:             (*Service).check,
-	wire.KindCommit:            inGroup((*group.Group).Commit),
+	wire.KindCommit:            (*Service).commit,
 	wire.KindForwardedCommit:   inGroup((*group.Group).Commit),
 	wire.KindOutcome:           inGroup((*group.Group).Outcome),
 	wire.KindPrepare:           inGroup((*group.Group).Prepare),
@@ -70,27 +70,6 @@ func (s *Service) countAbort(context.Context, group.Call) error {
 
 func (s *Service) refuse(context.Context, group.Call) error {
 	return wire.Errorf(wire.Invalid, "unknown request; is the client newer than the service?")
-}
-
-func (s *Service) listGroups(ctx context.Context, c group.Call) error {
-	req, rows := c.Request.Groups, s.opener.System()
-	if req.Confirm {
-		if err := rows.Confirm(ctx); err != nil {
-			return err
-		}
-	}
-	names, err := rows.GroupNames(ctx, req.From)
-	if err != nil {
-		return err
-	}
-	if req.From == txlog.System {
-		names = append([]txlog.Group{txlog.System}, names...)
-	}
-	for _, name := range names {
-		tip, _ := s.groups.Describe(name)
-		c.Reply.Groups = append(c.Reply.Groups, tip)
-	}
-	return nil
 }
 
 func (s *Service) changeSites(ctx context.Context, c group.Call) error {

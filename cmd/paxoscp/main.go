@@ -32,6 +32,8 @@ func commands() []*cli.Command {
 		watchCommand(),
 		txnCommand(),
 		outcomeCommand(),
+		groupsCommand(),
+		dropCommand(),
 		statusCommand(),
 		logCommand(),
 		verifyCommand(),

@@ -20,7 +20,7 @@ func Uint[T ~uint8 | ~uint32 | ~uint64](c *Coder, n Number, v *T) {
 }
 
 // Uints codes repeated unsigned integers, packed.
-func Uints[T ~uint32](c *Coder, n Number, v *[]T) {
+func Uints[T ~uint32 | ~uint64](c *Coder, n Number, v *[]T) {
 	var packed []byte
 	if !c.decoding {
 		for _, x := range *v {

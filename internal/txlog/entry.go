@@ -58,10 +58,14 @@ func (e *Entry) Plain() bool {
 // Fold returns the entry's writes with one final write per cell and at most one
 // tombstone per row. Applied at one position, in any order and any number of
 // times, they give the state after the entry. A write that [Entry.Check] would
-// refuse, and that an earlier release let through, is left out.
+// refuse, and that an earlier release let through, is left out. So is every write
+// of an entry with a drop, since none can follow that.
 func (e *Entry) Fold() []Write {
 	count := 0
 	for i := range e.Txs {
+		if e.Txs[i].Drop {
+			return nil
+		}
 		count += len(e.Txs[i].Writes)
 	}
 	folded := make([]Write, 0, count)

@@ -119,12 +119,18 @@ type Groups struct {
 	From txlog.Group
 	// Confirm includes every group that was used so far, at any site.
 	Confirm bool
+	// Exact confirms too, and also each group's Vacant.
+	Exact bool
+	// Limit bounds the page; 0 leaves that to the service.
+	Limit int
 }
 
 // Fields implements [codec.Message].
 func (g *Groups) Fields(c *codec.Coder) {
 	codec.Bytes(c, 1, &g.From)
 	codec.Bool(c, 2, &g.Confirm)
+	codec.Bool(c, 3, &g.Exact)
+	codec.Int(c, 4, &g.Limit)
 }
 
 // GroupTip is how much of a group's log a service knows.

@@ -11,12 +11,12 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-// ErrNoGroup reports a group that no transaction has used.
+// ErrNoGroup reports a group that no transaction has written, or that was dropped.
 var ErrNoGroup = errors.New("no such group")
 
-// Groups yields every group that was used before the call, in order of name and
-// so with [txlog.System] first. It needs a majority, and fetches a page at a
-// time. An error ends the iteration.
+// Groups yields every group that had a log before the call, in order of name and
+// so with [txlog.System] first. That includes those that were dropped. It needs a
+// majority, and fetches a page at a time. An error ends the iteration.
 func (a *Admin) Groups(ctx context.Context) iter.Seq2[wire.GroupTip, error] {
 	return pageGroups(wire.Groups{Confirm: true}, func(req *wire.Request) (*wire.Reply, error) { return a.router.Do(ctx, req) })
 }
@@ -42,20 +42,25 @@ func pageGroups(first wire.Groups, call func(*wire.Request) (*wire.Reply, error)
 	}
 }
 
-// FindGroup returns [ErrNoGroup] unless the group exists. Unlike a transaction,
-// it does not create a group whose name was mistyped.
+// FindGroup returns [ErrNoGroup] unless the group exists. Without a majority, it takes
+// one site's word that it does.
 func (a *Admin) FindGroup(ctx context.Context, group txlog.Group) error {
+	err := a.findGroup(ctx, group, true)
+	if err != nil && !errors.Is(err, ErrNoGroup) && a.findGroup(ctx, group, false) == nil {
+		return nil
+	}
+	return err
+}
+
+func (a *Admin) findGroup(ctx context.Context, group txlog.Group, exact bool) error {
 	if err := txlog.CheckSize("group name", len(group), txlog.MaxGroup); err != nil {
 		return err
 	}
-	// A group that one site knows exists; only its absence needs a majority.
-	for _, confirm := range []bool{false, true} {
-		reply, err := a.router.Do(ctx, &wire.Request{Groups: &wire.Groups{From: group, Confirm: confirm}})
-		if err != nil || len(reply.Groups) > 0 && reply.Groups[0].Group == group {
-			return err
-		}
+	reply, err := a.router.Do(ctx, &wire.Request{Groups: &wire.Groups{From: group, Confirm: exact, Exact: exact, Limit: 1}})
+	if err != nil || len(reply.Groups) > 0 && reply.Groups[0].Group == group && !reply.Groups[0].Vacant {
+		return err
 	}
-	return fmt.Errorf("%w: %s; paxoscp status lists the groups", ErrNoGroup, printable.Brief(group))
+	return fmt.Errorf("%w: %s; paxoscp groups lists them", ErrNoGroup, printable.Brief(group))
 }
 
 // GroupName returns a group's name as people see it.

@@ -24,7 +24,8 @@ type Status struct {
 	Level wire.LevelRecord
 	// Services holds those of the members and of the cluster file, by site.
 	Services []ServiceStatus
-	// Groups are in order of name, the system group first.
+	// Groups are in order of name, the system group first. Those that hold no data, as
+	// after a drop, are left out, and count only in the services' lag.
 	Groups []GroupStatus
 }
 
@@ -186,6 +187,12 @@ func (s *Status) compareTips() {
 				group.Behind[service.Site] = max(group.Behind[service.Site], lag)
 			}
 		}
-		s.Groups = append(s.Groups, group)
+		if !group.Vacant {
+			s.Groups = append(s.Groups, group)
+		}
+	}
+	// A service's monitor keeps the last status, of however many groups.
+	for i := range s.Services {
+		s.Services[i].tips = nil
 	}
 }

@@ -116,15 +116,11 @@ func TestVerifyAndStatusCoverMoreThanAPageOfGroups(t *testing.T) {
 	const groups = 1030
 	c := startVerifiedCluster(t)
 	for i := range groups {
-		// The first read enters a group.
-		if _, err := c.client.Begin(t.Context(), fmt.Sprintf("g%04d", i), txclient.LocalRead()); err != nil {
-			t.Fatal(err)
-		}
+		c.put(t, fmt.Sprintf("g%04d", i), "k")
 	}
-	c.put(t, fmt.Sprint("g", groups-1), "k")
 	var reported []txlog.Group
 	sum, err := c.admin.Verify(t.Context(), VerifyOptions{Report: func(r GroupReport) { reported = append(reported, r.Group) }})
-	if err != nil || sum.Groups != groups || sum.Rows != 1 || len(reported) != groups+1 || !slices.IsSorted(reported) {
+	if err != nil || sum.Groups != groups || sum.Rows != groups || len(reported) != groups+1 || !slices.IsSorted(reported) {
 		t.Errorf("got %+v and %d reports, %v", sum, len(reported), err)
 	}
 	if status, err := c.admin.Status(t.Context()); err != nil || len(status.Groups) != groups+1 || status.Voting() != 3 {

@@ -28,6 +28,7 @@ var (
 	lagDesc       = describe("lag_positions", "Positions, over all groups, that are decided somewhere and not applied here.", "site")
 	ledDesc       = describe("groups_led", "Groups whose latest leader is at the site.", "site")
 	groupsDesc    = describe("groups", "Groups in the cluster.")
+	openDesc      = describe("groups_open", "Groups that the service has in memory, the cluster's own included.", "site")
 	sitesDesc     = describe("sites", "Sites that are members of the cluster.")
 	votersDesc    = describe("sites_voting", "Members that answer and vote.")
 	epochDesc     = describe("epoch", "Number of the cluster's membership; it rises with each change of sites.")
@@ -89,8 +90,9 @@ func (c serviceCollector) Collect(out chan<- prometheus.Metric) {
 		gauge(levelDesc, float64(found.Level.Reached()))
 	}
 	for _, service := range c.running() {
-		site := service.Site()
-		for _, n := range counters(service.Stats()) {
+		site, stats := service.Site(), service.Stats()
+		gauge(openDesc, float64(stats.OpenGroups), site)
+		for _, n := range counters(stats) {
 			out <- prometheus.MustNewConstMetric(describe(n.name+"_total", n.help, "site"), prometheus.CounterValue, float64(n.value), site)
 		}
 		if reply, err := ask(context.Background(), service, &wire.Request{Hello: &wire.Hello{}}); err == nil {

@@ -83,6 +83,9 @@ var samples1 = []sample{
 	{"request/accept-adopted", &wire.Request{Group: "bank", Accept: &wire.Accept{Epoch: 2, Lead: lead, Position: 42, Value: value, Adopted: true}}},
 	{"request/hello-members", &wire.Request{Hello: &wire.Hello{Since: &cursor, Members: second}}},
 	{"request/hello-supports", &wire.Request{Hello: &wire.Hello{Since: &cursor, Supports: 2}}},
+	{"request/begin-peek", &wire.Request{Group: "bank", Begin: &wire.Begin{Peek: true}}},
+	{"request/begin-genesis", &wire.Request{Group: "bank", Begin: &wire.Begin{Genesis: true}}},
+	{"request/groups-exact", &wire.Request{Groups: &wire.Groups{From: "b", Confirm: true, Exact: true, Limit: 1}}},
 	{"request/upgrade", &wire.Request{Upgrade: &wire.Upgrade{To: 2}}},
 
 	{"reply/unavailable", failure(wire.Unavailable)},
@@ -115,6 +118,7 @@ var samples1 = []sample{
 	}}},
 	{"reply/site-level", &wire.Reply{Site: &wire.Site{Voter: voter, Supports: 3, Level: wire.LevelRecord{Level: 2, Next: 3, Serial: 5}}}},
 	{"reply/groups", &wire.Reply{Groups: []wire.GroupTip{{}, {Group: "bank", Decided: 41, Applied: 40, Horizon: 7, Leader: "a"}}}},
+	{"reply/groups-vacant", &wire.Reply{Groups: []wire.GroupTip{{Group: "bank", Decided: 41, Vacant: true}}}},
 	{"reply/sites", &wire.Reply{Sites: &wire.Sites{Members: second}}},
 	{"reply/collected", &wire.Reply{Chain: &chain, Collected: 300}},
 

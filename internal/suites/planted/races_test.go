@@ -14,7 +14,7 @@ var raceBugs = []bug{{
 	caughtBy: scenario("TestReadAfterAnotherServicesSnapshot"),
 	edits: []edit{{
 		"txservice/internal/data/read.go",
-		` && after.Base == before.Base`,
+		` && windowFor(req, after, at) == windowFor(req, before, at)`,
 		``,
 	}},
 }, {

@@ -67,3 +67,10 @@ func (d *Disk) Lose(part Part) {
 		clear(d.tables)
 	}
 }
+
+// Forget removes one record, with no crash and unnoticed by the store.
+func (d *Disk) Forget(key store.RecordKey) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	delete(d.records, key)
+}

@@ -186,6 +186,7 @@ func (c *copier) install(chain txlog.Chain) error {
 			b.Base, b.Collected = chain.Position, chain.Position
 			b.Writes = chain.Writes
 			b.Rows = 0
+			b.AddDrops(chain.DroppedAt)
 		}
 	})
 	if err != nil || b.Base != chain.Position {

@@ -145,6 +145,7 @@ type progress struct {
 	sweptBytes int64
 	// unswept is set while the group is counted in the shared count.
 	unswept bool
+	drops   dropWait
 }
 
 // New returns the collector of a group that has just opened.
@@ -163,6 +164,7 @@ func (c *Collector) Tick() {
 	now, history, status := time.Now(), c.shared.History(), c.parts.Replica.Status()
 	c.timeline.note(now, status.Decided, c.bytesBefore+status.DecidedBytes, history/samplesPerHistory)
 	c.countUnswept()
+	c.followDrops()
 	pause := history / passesPerHistory
 	if c.cutShort {
 		pause = min(pause, c.shared.Scope.Timeout())

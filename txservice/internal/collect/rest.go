@@ -38,16 +38,25 @@ func (c *Collector) Retire() *Memo {
 	c.bytesBefore += status.DecidedBytes
 	c.timeline.note(time.Now(), status.Decided, c.bytesBefore, 0)
 	c.countUnswept()
-	due := slices.DeleteFunc([]time.Time{c.horizonDueAt(history), c.sweepDueAt()}, time.Time.IsZero)
-	if len(due) == 0 {
+	c.followDrops()
+	dueAt := earlier(c.horizonDueAt(history), c.sweepDueAt())
+	if nextPass := c.passAt.Add(history / passesPerHistory); !dueAt.IsZero() && dueAt.Before(nextPass) {
+		dueAt = nextPass
+	}
+	if dueAt = earlier(dueAt, c.drops.dueAt()); dueAt.IsZero() {
 		return nil
 	}
-	m := &Memo{progress: c.progress, trimmed: c.sweeper.trimmed, dueAt: slices.MinFunc(due, time.Time.Compare), history: history}
-	if nextPass := c.passAt.Add(history / passesPerHistory); m.dueAt.Before(nextPass) {
-		m.dueAt = nextPass
-	}
+	m := &Memo{progress: c.progress, trimmed: c.sweeper.trimmed, dueAt: dueAt, history: history}
 	m.progress.timeline = c.timeline.thinned(history / passesPerHistory)
 	return m
+}
+
+// earlier takes the zero time for never.
+func earlier(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
 }
 
 // Resume takes up what [Collector.Retire] returned. It comes before the first tick.

@@ -23,7 +23,7 @@ const (
 // sweep is one run of collection at this site.
 type sweep struct {
 	done *work.Future
-	// forced ignores pins, and whether the sweep is worth its cost.
+	// forced ignores pins, the wait after a drop, and whether the sweep is worth its cost.
 	forced  bool
 	removed int
 	// through is the position up to which the run has collected.
@@ -39,12 +39,15 @@ func (c *Collector) sweepIfDue() {
 
 // sweepDue needs the lock, and that no sweep is under way.
 func (c *Collector) sweepDue(b *data.Bounds) bool {
-	return b.Collected < c.parts.Replica.Status().Horizon || c.worthSweeping(b) || c.sweeper.unfinished(b)
+	return b.Collected < c.horizonPastDrops() || c.worthSweeping(b) || c.sweeper.unfinished(b)
 }
 
 // worthSweeping reports whether the old versions are worth visiting every row. It
 // needs the lock.
 func (c *Collector) worthSweeping(b *data.Bounds) bool {
+	if b.HoldsDropped() {
+		return true
+	}
 	if b.Unswept() == 0 {
 		return false
 	}
@@ -81,14 +84,7 @@ func (c *Collector) startSweep(forced bool) *sweep {
 
 // beginSweep collects the log, and has the rows visited next if that is worth it.
 func (c *Collector) beginSweep(run *sweep) error {
-	horizon := c.parts.Replica.Status().Horizon
-	if limit := c.parts.Pins.Limit(horizon); limit < horizon && !run.forced {
-		horizon = limit
-		c.mu.Lock()
-		c.cutShort = true
-		c.mu.Unlock()
-	}
-	b, err := c.sweeper.collectLog(horizon)
+	b, err := c.sweeper.collectLog(c.horizonFor(run))
 	if err != nil {
 		return err
 	}
@@ -100,6 +96,21 @@ func (c *Collector) beginSweep(run *sweep) error {
 		c.sweeper.startVisit(b)
 	}
 	return nil
+}
+
+// horizonFor returns how far a run may collect.
+func (c *Collector) horizonFor(run *sweep) txlog.Position {
+	if run.forced {
+		return c.parts.Replica.Status().Horizon
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	horizon := c.horizonPastDrops()
+	limit := c.parts.Pins.Limit(horizon)
+	if limit < horizon {
+		c.cutShort = true
+	}
+	return limit
 }
 
 func (c *Collector) continueSweep(run *sweep) error {
@@ -114,5 +125,9 @@ func (c *Collector) continueSweep(run *sweep) error {
 	defer c.mu.Unlock()
 	c.sweptAt = time.Now()
 	c.sweptBytes = c.timeline.bytesThrough(through)
+	// A drop that came during the sweep waits for no pass either.
+	if c.parts.Bounds.Bounds().HoldsDropped() || through < c.drops.over {
+		c.cutShort = true
+	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -31,7 +32,7 @@ func TestSweepStoresTheFloorThenTheBoundsAndOnlyThenDeletes(t *testing.T) {
 		r.tickFor(history)
 		r.expectSteps(wholeSweep...)
 		want := data.Bounds{Collected: 3, Writes: 3, Swept: 3, Rows: 1}
-		if removed := r.shared.Counters.Collected.Load(); *r.Bounds() != want || removed != 2 {
+		if removed := r.shared.Counters.Collected.Load(); !reflect.DeepEqual(*r.Bounds(), want) || removed != 2 {
 			r.Errorf("it removed %d versions, and left %+v", removed, r.Bounds())
 		}
 	})

@@ -86,13 +86,13 @@ func (s *sweeper) startVisit(target *data.Bounds) {
 // that and ends the visit.
 func (s *sweeper) visitRows() (removed int, err error) {
 	scope, target, rows := s.shared.Scope, s.target, s.pace.Size(rowsPerStep)
-	group := store.Group(s.parts.Group)
+	group, keep := store.Group(s.parts.Group), target.DataWindow(target.Collected)
 	if s.inLedger {
-		group = group.Ledger()
+		group, keep = group.Ledger(), target.Window(target.Collected)
 	}
 	var step store.Sweep
 	err = s.pace.Try(rows, work.BackgroundTimeouts*scope.Timeout(), func() (err error) {
-		step, err = s.shared.Store.Collect(scope.BackgroundDeadline(), group, target.Window(target.Collected), s.next, rows)
+		step, err = s.shared.Store.Collect(scope.BackgroundDeadline(), group, keep, s.next, rows)
 		return err
 	})
 	if err != nil {
@@ -109,6 +109,10 @@ func (s *sweeper) visitRows() (removed int, err error) {
 	_, err = s.parts.Bounds.ChangeBounds(scope.ShortDeadline(), func(b *data.Bounds) {
 		if b.Swept < target.Writes {
 			b.Swept, b.Rows = target.Writes, uint64(s.visited+step.Rows)
+		}
+		if dropped := target.LastDrop(target.Collected); b.Cleared < dropped {
+			// Most of the rows that were visited may be gone.
+			b.Cleared, b.Rows = dropped, 0
 		}
 	})
 	if err == nil {

@@ -68,14 +68,19 @@ func (a *Applier) applyAll() {
 		entries := make([][]byte, len(batch))
 		versions := make([]store.Version, 0, last.Writes-first.Writes+uint64(8*len(first.Entry.Txs)))
 		var postings []store.Version
+		var drops []txlog.Position
 		for i, e := range batch {
+			if e.Chain.DroppedAt == e.Position {
+				drops = append(drops, e.Position)
+				a.cache.drop(tail.Skips)
+			}
 			folded := e.Entry.Fold()
 			a.cache.apply(tail.Skips, e.Position, folded)
 			entries[i] = codec.Marshal(&e.Logged)
 			versions = appendVersions(versions, e.Position, folded)
 			postings = appendVersions(postings, e.Position, ledger.Writes(e.Record))
 		}
-		if !a.write(first.Position, entries, versions, postings) {
+		if !a.write(first.Position, entries, versions, postings) || !a.recordDrops(drops) {
 			return
 		}
 		a.backlog.SetApplied(last.Chain)

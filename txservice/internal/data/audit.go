@@ -70,9 +70,9 @@ func (s *Stored) auditLastWrite(ctx context.Context, b *Bounds, floor txlog.Chai
 	span := store.Span{From: store.Cursor{Key: w.Key}, To: txlog.Row(w.Key).To}
 	var page store.Page
 	if w.Kind == txlog.DeleteRow {
-		page, err = s.shared.Store.Scan(ctx, store.Group(s.group), b.Window(p), span, store.Limit{Rows: 1, Bytes: 1})
+		page, err = s.shared.Store.Scan(ctx, store.Group(s.group), b.DataWindow(p), span, store.Limit{Rows: 1, Bytes: 1})
 	} else {
-		page.Cells, err = s.shared.Store.Get(ctx, store.Group(s.group), b.Window(p), w.Key, []string{w.Attr})
+		page.Cells, err = s.shared.Store.Get(ctx, store.Group(s.group), b.DataWindow(p), w.Key, []string{w.Attr})
 	}
 	if err != nil {
 		return fmt.Errorf("store: %w", err)

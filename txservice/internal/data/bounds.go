@@ -22,6 +22,10 @@ type Bounds struct {
 	// Copying is the snapshot being installed, and Copied its first missing cell.
 	Copying *txlog.Chain
 	Copied  txlog.Cell
+	// Drops holds the group's drops in order, from the last up to Collected on. Cleared
+	// is the last whose rows have been removed.
+	Drops   []txlog.Position
+	Cleared txlog.Position
 }
 
 // Fields implements [codec.Message].
@@ -36,9 +40,11 @@ func (b *Bounds) Fields(c *codec.Coder) {
 	// A head is never empty.
 	present := true
 	codec.Bool(c, 8, &present)
+	codec.Uints(c, 9, &b.Drops)
+	codec.Uint(c, 10, &b.Cleared)
 }
 
-// Window returns the versions that a read at a position sees.
+// Window returns the versions of the ledger that a read at a position sees.
 func (b *Bounds) Window(at txlog.Position) store.Window {
 	return store.Window{Base: store.Position(b.Base), At: store.Position(at)}
 }

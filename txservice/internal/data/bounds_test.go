@@ -2,6 +2,7 @@ package data
 
 import (
 	"errors"
+	"reflect"
 	"testing"
 
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
@@ -18,7 +19,7 @@ func TestChangeOfBoundsKeepsAnotherServicesChange(t *testing.T) {
 				r.Errorf("got %+v", b)
 			}
 		}
-		if *old != (Bounds{}) {
+		if !reflect.DeepEqual(*old, Bounds{}) {
 			r.Errorf("bounds that a reader holds became %+v", old)
 		}
 	})

@@ -17,7 +17,7 @@ import (
 // It holds facts about the decided log: that a cell has had a value from some
 // position up to the applied one. Every write passes through it before the applied
 // position moves, so no other service and no collection can make it wrong. A group
-// that skips part of the log starts over in a new space.
+// that skips part of the log, or is dropped, starts over in a new space.
 type Cache struct {
 	shared  *Shared
 	memory  Memory
@@ -43,8 +43,12 @@ func (c *Cache) spaceAfter(skips uint64) (cellcache.Space, bool) {
 		if current != nil && current.skips >= skips {
 			return current.id, current.skips == skips
 		}
-		c.current.CompareAndSwap(current, &space{skips, cellcache.Space(c.shared.spaces.Add(1))})
+		c.current.CompareAndSwap(current, c.newSpace(skips))
 	}
+}
+
+func (c *Cache) newSpace(skips uint64) *space {
+	return &space{skips, cellcache.Space(c.shared.spaces.Add(1))}
 }
 
 // apply takes in the folded writes of one entry, before it counts as applied.

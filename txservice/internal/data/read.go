@@ -65,9 +65,9 @@ func (r *Reader) Read(ctx context.Context, req *wire.Read, page *wire.Page) erro
 			return nil
 		}
 		if len(req.Attrs) > 0 {
-			err = r.get(ctx, before.Window(at), req, page)
+			err = r.get(ctx, windowFor(req, before, at), req, page)
 		} else {
-			err = r.scan(ctx, before.Window(at), req, page)
+			err = r.scan(ctx, windowFor(req, before, at), req, page)
 		}
 		if err != nil {
 			return fmt.Errorf("store: %w", err)
@@ -76,12 +76,19 @@ func (r *Reader) Read(ctx context.Context, req *wire.Read, page *wire.Page) erro
 		if err != nil {
 			return err
 		}
-		if at >= after.Collected && after.Base == before.Base {
+		if at >= after.Collected && windowFor(req, after, at) == windowFor(req, before, at) {
 			r.Cache.fill(req, page)
 			return nil
 		}
 		before = after
 	}
+}
+
+func windowFor(req *wire.Read, b *Bounds, at txlog.Position) store.Window {
+	if req.Ledger {
+		return b.Window(at)
+	}
+	return b.DataWindow(at)
 }
 
 // boundsNow asks the store only if another service may have changed them.

@@ -190,6 +190,7 @@ func (d *Driver) updateStatus() {
 	s.Applied = r.Applied().Position
 	s.Horizon = r.Tip().Horizon
 	s.Ledger = r.Tip().Ledger
+	s.DroppedAt = r.Tip().DroppedAt
 	s.Skips = r.Skips()
 }
 

@@ -34,8 +34,9 @@ type Status struct {
 	// Skips counts the times that the applied prefix has passed entries which this
 	// service did not apply.
 	Skips uint64
-	// Ledger is the tip's.
-	Ledger txlog.Balance
+	// Ledger and DroppedAt are the tip's.
+	Ledger    txlog.Balance
+	DroppedAt txlog.Position
 	// MovedAt is when the tip last moved, if it has.
 	MovedAt time.Time
 	// DecidedBytes is the size of all the entries that were seen decided.
