@@ -63,7 +63,7 @@ func runWatch(s *session, span statement.Statement) error {
 		defer cancel()
 	}
 	reached, err := printEvents(ctx, s, span)
-	switch signalled := s.Context.Err() != nil; {
+	switch signalled := s.Err() != nil; {
 	case signalled && reached != "":
 		notef(s.Context, "stopped; to go on from here, add: --after %s", reached)
 		return nil

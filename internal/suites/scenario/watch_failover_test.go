@@ -109,7 +109,7 @@ func TestWatchBelowTheHorizonIsTooOldAndStartsOverFromAScan(t *testing.T) {
 		time.Sleep(2 * Timeout)
 		client.Set("y", "2")
 
-		if err := watchAll(client, old).expectEnd(txclient.ErrTooOld); errors.Is(err, txclient.ErrDropped) {
+		if err := watchAll(client, old).expectEnd(txclient.ErrTooOld).err; errors.Is(err, txclient.ErrDropped) {
 			c.T.Fatalf("got %v for a group that is still there", err)
 		}
 		// Its own entry is collected, and all that follows is there.

@@ -75,14 +75,14 @@ func (w *watcher) expect(events ...string) (last watchStep) {
 	return last
 }
 
-// expectEnd takes an error of some kind, and returns it.
-func (w *watcher) expectEnd(kind error) error {
+// expectEnd takes an error of some kind, and returns its step.
+func (w *watcher) expectEnd(kind error) watchStep {
 	w.c.T.Helper()
 	step := w.step()
 	if !errors.Is(step.err, kind) {
 		w.c.T.Fatalf("the watch gave %.200q and error %v, want %v", describeEvent(step.Event), step.err, kind)
 	}
-	return step.err
+	return step
 }
 
 // expectNothing lets several polls go by.

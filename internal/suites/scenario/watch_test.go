@@ -118,7 +118,7 @@ func TestWatchRefusesWhatIsWrong(t *testing.T) {
 		client := c.Client("a", txclient.Leader)
 		refused := func(w *watcher, cause string) {
 			c.T.Helper()
-			if err := w.expectEnd(txclient.ErrInvalid); !strings.Contains(err.Error(), cause) {
+			if err := w.expectEnd(txclient.ErrInvalid).err; !strings.Contains(err.Error(), cause) {
 				c.T.Fatalf("got %q, want %q in it", err, cause)
 			}
 		}

@@ -31,7 +31,7 @@ func (f filter) event(tx *txlog.Tx) (e wire.Event, size int) {
 			size += w.Size()
 		}
 	}
-	if len(e.Writes) == 0 && !(f.resolves && commitsAcross(tx)) {
+	if wanted := len(e.Writes) > 0 || f.resolves && commitsAcross(tx); !wanted {
 		return e, 0
 	}
 	e.ID = tx.ID
