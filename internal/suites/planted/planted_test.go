@@ -23,7 +23,7 @@ func scenario(prefix string) test { return test{"internal/suites/scenario", pref
 type edit struct{ file, old, new string }
 
 var (
-	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs)
+	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs, acrossBugs)
 	bugs        = slices.Concat(clusterBugs, coreBugs, watchBugs)
 )
 

@@ -1,0 +1,92 @@
+package ledger
+
+import (
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
+)
+
+var (
+	keys  = []string{"", "a", "b", "c"}
+	attrs = []string{"", "x", "y"}
+)
+
+type work struct {
+	reads  txlog.ReadSet
+	writes []txlog.Write
+}
+
+func anyWork(t *rapid.T) (w work) {
+	key, attr := rapid.SampledFrom(keys), rapid.SampledFrom(attrs)
+	for range rapid.IntRange(0, 4).Draw(t, "steps") {
+		k, a := key.Draw(t, "key"), attr.Draw(t, "attr")
+		switch step := rapid.IntRange(0, 7).Draw(t, "step"); step {
+		case 0:
+			w.reads.Cells = append(w.reads.Cells, txlog.Cell{Key: k, Attr: a})
+		case 1:
+			w.reads.Ranges = append(w.reads.Ranges, txlog.Row(k))
+		case 2:
+			w.reads.Ranges = append(w.reads.Ranges, txlog.Range{From: k, To: key.Draw(t, "to")})
+		case 3, 4:
+			w.writes = append(w.writes, txlog.Write{Key: k, Attr: a, Adds: []txlog.Add{{Bounded: step == 3}}})
+		default:
+			w.writes = append(w.writes, txlog.Write{Kind: txlog.WriteKind(step - 5), Key: k, Attr: a})
+		}
+	}
+	w.reads.Normalize()
+	return w
+}
+
+// uses says what the work does to one cell.
+func (w work) uses(key, attr string) (reads, adds, writes bool) {
+	for _, c := range w.reads.Cells {
+		reads = reads || c == txlog.Cell{Key: key, Attr: attr}
+	}
+	for _, r := range w.reads.Ranges {
+		reads = reads || r.Contains(key)
+	}
+	for _, write := range w.writes {
+		switch {
+		case write.Key != key || write.Kind != txlog.DeleteRow && write.Attr != attr:
+		case len(write.Adds) > 0 && !write.Adds[0].Bounded:
+			adds = true
+		default:
+			writes = true
+		}
+	}
+	return reads, adds, writes
+}
+
+func TestFootprintsExcludeAsCellByCell(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		for range 50 {
+			a, b := anyWork(t), anyWork(t)
+			var changes, excludes bool
+			for _, key := range keys {
+				for _, attr := range attrs {
+					aReads, aAdds, aWrites := a.uses(key, attr)
+					bReads, bAdds, bWrites := b.uses(key, attr)
+					changes = changes || (aAdds || aWrites) && bReads
+					excludes = excludes || aWrites && (bReads || bAdds || bWrites) || aAdds && (bReads || bWrites) || aReads && (bAdds || bWrites)
+				}
+			}
+			fa, fb := NewFootprint(a.reads, a.writes), NewFootprint(b.reads, b.writes)
+			if fa.Changes(&fb) != changes || fa.Excludes(&fb) != excludes {
+				t.Fatalf("%+v and %+v: want changes %v and excludes %v", a, b, changes, excludes)
+			}
+		}
+	})
+}
+
+func TestDropExcludesWhateverTouchesAnything(t *testing.T) {
+	drop, nothing := FootprintOf(&txlog.Tx{Drop: true}), NewFootprint(txlog.ReadSet{}, nil)
+	rapid.Check(t, func(t *rapid.T) {
+		w := anyWork(t)
+		f := NewFootprint(w.reads, w.writes)
+		if want := !w.reads.Empty() || len(w.writes) > 0; drop.Excludes(&f) != want || f.Excludes(&drop) != want || f.Excludes(&nothing) {
+			t.Fatalf("%+v: want %v", w, want)
+		}
+	})
+}
