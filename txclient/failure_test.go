@@ -10,6 +10,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/internal/testkit/scenario"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -114,7 +115,12 @@ func loseUntil(ctx context.Context, client, rival *scenario.Client, meanwhile fu
 }
 
 func TestDeadlineAfterConflictsNamesThem(t *testing.T) {
-	scenario.RunEach(t, scenario.Layout{}, func(c *scenario.Cluster, p txclient.Protocol) {
+	scenario.RunEach(t, scenario.Layout{Stopped: true}, func(c *scenario.Cluster, p txclient.Protocol) {
+		// At level 1 there are no claims, which would hold the rival up.
+		for _, site := range c.Sites() {
+			c.Must(c.StartWith(wire.WithSupport(c.Context(), wire.FirstLevel), site+"0", c.Open(site), c.Config))
+		}
+		c.AwaitReady(c.Sites()...)
 		client, rival := c.Client("c", p), c.Client("a", p)
 		rival.Set("a", "1")
 		// Away from home, reads take time too, so that a deadline can fall in one.

@@ -16,6 +16,14 @@ var (
 type work struct {
 	reads  txlog.ReadSet
 	writes []txlog.Write
+	part   bool
+}
+
+func (w work) footprint() Footprint {
+	if w.part {
+		return FootprintOf(&txlog.Tx{Reads: w.reads, Part: &txlog.Part{Writes: w.writes}})
+	}
+	return FootprintOf(&txlog.Tx{Reads: w.reads, Writes: w.writes})
 }
 
 func anyWork(t *rapid.T) (w work) {
@@ -36,10 +44,11 @@ func anyWork(t *rapid.T) (w work) {
 		}
 	}
 	w.reads.Normalize()
+	w.part = rapid.Bool().Draw(t, "part")
 	return w
 }
 
-// uses says what the work does to one cell.
+// uses says what the work does to one cell. Only increments that can share it count as adds.
 func (w work) uses(key, attr string) (reads, adds, writes bool) {
 	for _, c := range w.reads.Cells {
 		reads = reads || c == txlog.Cell{Key: key, Attr: attr}
@@ -50,7 +59,7 @@ func (w work) uses(key, attr string) (reads, adds, writes bool) {
 	for _, write := range w.writes {
 		switch {
 		case write.Key != key || write.Kind != txlog.DeleteRow && write.Attr != attr:
-		case len(write.Adds) > 0 && !write.Adds[0].Bounded:
+		case w.part && len(write.Adds) > 0 && !write.Adds[0].Bounded:
 			adds = true
 		default:
 			writes = true
@@ -72,7 +81,7 @@ func TestFootprintsExcludeAsCellByCell(t *testing.T) {
 					excludes = excludes || aWrites && (bReads || bAdds || bWrites) || aAdds && (bReads || bWrites) || aReads && (bAdds || bWrites)
 				}
 			}
-			fa, fb := NewFootprint(a.reads, a.writes), NewFootprint(b.reads, b.writes)
+			fa, fb := a.footprint(), b.footprint()
 			if fa.Changes(&fb) != changes || fa.Excludes(&fb) != excludes {
 				t.Fatalf("%+v and %+v: want changes %v and excludes %v", a, b, changes, excludes)
 			}
@@ -84,7 +93,7 @@ func TestDropExcludesWhateverTouchesAnything(t *testing.T) {
 	drop, nothing := FootprintOf(&txlog.Tx{Drop: true}), NewFootprint(txlog.ReadSet{}, nil)
 	rapid.Check(t, func(t *rapid.T) {
 		w := anyWork(t)
-		f := NewFootprint(w.reads, w.writes)
+		f := w.footprint()
 		if want := !w.reads.Empty() || len(w.writes) > 0; drop.Excludes(&f) != want || f.Excludes(&drop) != want || f.Excludes(&nothing) {
 			t.Fatalf("%+v: want %v", w, want)
 		}

@@ -6,4 +6,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/testkit/schematest"
 )
 
-func TestSchema(t *testing.T) { schematest.Check(t, nil, new(Row)) }
+func TestSchema(t *testing.T) {
+	derived := schematest.Exceptions{"Row.slot": schematest.NotCoded, "Row.footprint": schematest.NotCoded, "Row.size": schematest.NotCoded}
+	schematest.Check(t, derived, new(Row))
+}

@@ -16,8 +16,12 @@ var acrossBugs = []bug{{
 	edits:    []edit{{ledgerRules + "footprint.go", ` || f.clashes(other)`, ``}},
 }, {
 	name:     "bounded increments share a lock",
-	caughtBy: scenario("TestLocksHoldBackWhatTheyExclude"),
+	caughtBy: scenario("TestPartsShareACellOnly"),
 	edits:    []edit{{ledgerRules + "footprint.go", ` && !w.Bounded()`, ``}},
+}, {
+	name:     "a sum misses a commit that is not yet resolved",
+	caughtBy: scenario("TestSumIncludesACommitThatIsNotYetResolved"),
+	edits:    []edit{{ledgerRules + "footprint.go", `f.sumsLater && other.sumsLater`, `true`}},
 }, {
 	name:     "a client proposes past locks",
 	caughtBy: scenario("TestLocksHoldBackWhatTheyExclude"),

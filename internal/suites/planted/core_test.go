@@ -54,7 +54,7 @@ var coreBugs = []bug{{
 }, {
 	name:     "a leader validates against no open batches",
 	caughtBy: coreSimulation,
-	edits:    []edit{{core + "term.go", `if b.Blocks(v) {`, `if false {`}},
+	edits:    []edit{{core + "term.go", `if b.Blocks(v) {`, `if b == nil {`}},
 }, {
 	name:     "a leader counts another ballot's vote",
 	caughtBy: coreSimulation,

@@ -94,7 +94,7 @@ var protocolBugs = []bug{{
 	caughtBy: scenario("TestCombinesOnlyFromVotesOnTheDecidedPrefix"),
 	edits: []edit{{
 		"internal/txlog/combine.go",
-		`if e.Prev != ch.Digest {`,
-		`if false {`,
+		`e.Prev != ch.Digest || `,
+		``,
 	}},
 }}

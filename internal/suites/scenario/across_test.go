@@ -101,8 +101,7 @@ func TestLocksHoldBackWhatTheyExclude(t *testing.T) {
 		{"a blind write", putting("x"), put("x"), true},
 		{"a row's deletion", putting("x"), func(tx *txclient.Tx) error { return tx.DeleteRow("x") }, true},
 		{"a write elsewhere", putting("x"), put("y"), false},
-		{"two increments", adding("n", txlog.Add{Delta: 1}), add, false},
-		{"an increment after a bounded one", adding("n", txlog.Add{Delta: 1, Bounded: true}), add, true},
+		{"an increment, whose sum would miss the part's", adding("n", txlog.Add{Delta: 1}), add, true},
 	}
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
 		client := twoGroups(c, p)
@@ -111,6 +110,20 @@ func TestLocksHoldBackWhatTheyExclude(t *testing.T) {
 			beginByHand(c, test.held, putting("x")).lock(Group)
 			if took := timed(func() { c.Must(client.Update(c.Context(), Group, test.try)) }); took > Timeout/8 != test.waits {
 				c.T.Errorf("%s took %v; should wait: %v", test.name, took, test.waits)
+			}
+			awaitEmptyLedgers(c, "a")
+		}
+	})
+}
+
+func TestPartsShareACellOnlyForIncrementsWithoutABound(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		twoGroups(c, txclient.Leader)
+		for _, bounded := range []bool{false, true} {
+			beginByHand(c, adding("n", txlog.Add{Delta: 1, Bounded: bounded}), putting("x")).lock(Group)
+			second := beginByHand(c, adding("n", txlog.Add{Delta: 1}), putting("y"))
+			if took := timed(func() { second.lock(Group) }); took > Timeout/8 != bounded {
+				c.T.Errorf("after a part with bounded %v, another took %v", bounded, took)
 			}
 			awaitEmptyLedgers(c, "a")
 		}
@@ -239,6 +252,8 @@ func TestSnapshotBringsTheLedger(t *testing.T) {
 		if c.Service("c0").Stats().Terms == 0 {
 			c.T.Error("site c did not lead, so its ledger was not used")
 		}
+		there.Expect("x", "3")
+		c.Must(c.Service("c0").Close())
 	})
 }
 

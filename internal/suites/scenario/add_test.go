@@ -167,7 +167,7 @@ func TestIncrementInAPartIsSummedAtItsResolve(t *testing.T) {
 	RunEach(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
 		client := twoGroups(c, p)
 		tx := beginByHand(c, adding("n", txlog.Add{Delta: 5}), putting("x")).lock(Group, other)
-		c.Must(client.Update(c.Context(), Group, func(tx *txclient.Tx) error { return tx.Add("n", Attr, 2) }))
+		beginByHand(c, adding("n", txlog.Add{Delta: 2}), putting("y")).lock(Group, other).commitIn(Group)
 		tx.commitIn(Group)
 		client.Expect("n", integer(7))
 	})
@@ -199,7 +199,7 @@ func TestCombinationLeavesAnIncrementAlone(t *testing.T) {
 		tip := open(c)
 		increment := Blind(tip, "n", integer(1))
 		increment.Writes[0].Adds = []txlog.Add{{Delta: 1}}
-		c.Vote(1, early(1), Entry(tip, increment), "c")
+		c.Vote(1, early(1), Entry(tip, increment), "a")
 		client := c.Client("a", txclient.PaxosCP)
 		client.Start(txclient.LocalRead()).Set("n", integer(10)).MustCommit()
 		client.Expect("n", integer(10))

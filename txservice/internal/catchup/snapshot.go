@@ -112,7 +112,7 @@ func (c *copier) copyLedger(source peers.Service, chain txlog.Chain) error {
 		if reply == nil {
 			return err
 		}
-		versions := versionsOf(reply.Page)
+		versions := versionsOf(reply.Page, chain.Position)
 		_, err = c.pace.InPieces(s.Scope, 0, len(versions), func(ctx context.Context, from, to int) error {
 			return s.Store.Write(ctx, store.Group(c.group).Ledger(), versions[from:to])
 		})
@@ -125,10 +125,10 @@ func (c *copier) copyLedger(source peers.Service, chain txlog.Chain) error {
 	return nil
 }
 
-func versionsOf(page wire.Page) []store.Version {
+func versionsOf(page wire.Page, at txlog.Position) []store.Version {
 	versions := make([]store.Version, len(page.Cells))
 	for i, cell := range page.Cells {
-		versions[i] = store.Version{Position: store.Position(page.At), Key: cell.Key, Attr: cell.Attr, Value: cell.Value}
+		versions[i] = store.Version{Position: store.Position(at), Key: cell.Key, Attr: cell.Attr, Value: cell.Value}
 	}
 	return versions
 }
@@ -146,7 +146,7 @@ func (c *copier) askPage(from peers.Service, at txlog.Position, first txlog.Cell
 // the next page, or the part of this one that the store did not take.
 func (c *copier) storePage(source peers.Service, chain txlog.Chain, page wire.Page) error {
 	s, pinnedAt := c.shared, time.Now()
-	versions := versionsOf(page)
+	versions := versionsOf(page, chain.Position)
 	done, err := c.pace.InPieces(s.Scope, 0, len(versions), func(ctx context.Context, from, to int) error {
 		err := s.Store.Write(ctx, store.Group(c.group), versions[from:to])
 		if err == nil && time.Since(pinnedAt) > collect.PinRenewalTimeouts*s.Scope.Timeout() {
