@@ -80,8 +80,9 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		}
 		return r.health.failIfSilent(to, silenceLimit) || r.health.failed(to)
 	}
-	at, every, asked := replica{to.Site, req.Group}, silenceLimit, []Service{to}
-	if req.Read != nil && r.readTimeouts.tooMany(at) {
+	at, reads := replicaFor(to.Site, req)
+	every, asked := silenceLimit, []Service{to}
+	if reads && r.readTimeouts.tooMany(at) {
 		// The site's other services share its store.
 		every = headStart
 		asked = r.peers.allServices(to.Site)
@@ -96,7 +97,7 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 	reply, err := r.call(rest.ctx, to, withLost(req, route.lost))
 	switch {
 	case err == nil:
-		if req.Read != nil {
+		if reads {
 			r.readTimeouts.forget(at)
 		}
 		if time.Since(start) >= silenceLimit {
@@ -108,7 +109,7 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		return Result{From: to, Reply: reply}
 	case rest.ctx.Err() != nil:
 		r.health.probeSite(to.Site)
-		if req.Read != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && wire.CodeOf(err) != wire.Overloaded {
+		if reads && errors.Is(ctx.Err(), context.DeadlineExceeded) && wire.CodeOf(err) != wire.Overloaded {
 			r.readTimeouts.add(at)
 		}
 		err = fmt.Errorf("no answer from site %s at %s", to.Site, cmp.Or(to.Addr, "this process"))

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
 const (
@@ -17,10 +18,19 @@ const (
 	maxReplicas = 1024
 )
 
-// replica is one group at one site.
+// replica is one group at one site, as one kind of request meets it.
 type replica struct {
 	site  string
 	group txlog.Group
+	// sums is set for commits, which may hang while reads of other cells are answered.
+	sums bool
+}
+
+// replicaFor reports false for a request that reads no cells at the site. An increment
+// does in a group without a leader, and a part may have one.
+func replicaFor(site string, req *wire.Request) (r replica, reads bool) {
+	sums := req.Across != nil || req.Commit != nil && txlog.HasAdds(req.Commit.Tx.Writes)
+	return replica{site, req.Group, sums}, sums || req.Read != nil
 }
 
 // readTimeouts counts the reads that a replica has left unanswered since it last

@@ -1,8 +1,10 @@
 package scenario
 
 import (
+	"errors"
 	"testing"
 
+	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	. "github.com/paxoscp/paxoscp/internal/testkit/scenario"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -32,4 +34,32 @@ func TestSumIncludesACommitThatIsNotYetResolved(t *testing.T) {
 			c.T.Fatalf("the sum is %d, want 11", sum)
 		}
 	})
+}
+
+// With no leader, the client's own service reads what an increment starts from.
+func TestShortDeadlineLeavesASiteThatCannotSum(t *testing.T) {
+	for name, groups := range map[string][]string{"one group": {Group}, "across groups": {Group, "other"}} {
+		t.Run(name, func(t *testing.T) {
+			Run(t, Layout{Services: 2, Uncached: true}, func(c *Cluster) {
+				client := c.Client("a", txclient.PaxosCP)
+				add := func(txs *txclient.Across) (err error) {
+					for _, group := range groups {
+						err = errors.Join(err, txs.Group(group).Add("n", Attr, 1))
+					}
+					return err
+				}
+				c.Must(client.UpdateAcross(c.Context(), add))
+				c.Disks["a"].Intercept(only(memstore.Get, Group, hang))
+				failures := 0
+				for range 20 {
+					if client.UpdateAcross(c.Within(3*Timeout/4), add) != nil {
+						failures++
+					}
+				}
+				if failures > 4 {
+					c.T.Fatalf("%d of 20 increments failed", failures)
+				}
+			})
+		})
+	}
 }
