@@ -240,6 +240,8 @@ func TestSnapshotBringsTheLedger(t *testing.T) {
 		c.Ask("a", wire.Request{Claim: &wire.Claim{Age: txlog.Age{Start: 1, Owner: 1}, On: hold}})
 		client.Set("x", "2")
 		collect(c, 0, "a", "b")
+		// By then nobody resends those entries to c.
+		time.Sleep(2 * Timeout)
 		c.Heal()
 		c.Eventually("c has taken a snapshot", func() bool { return c.Service("c0").Stats().Snapshots > 0 })
 		c.Crash("a", "b")
