@@ -180,3 +180,28 @@ func ExampleWithProtocol() {
 	// position 1 promotions 0 <nil>
 	// position 2 promotions 1 <nil>
 }
+
+// A transfer between accounts in two groups. It reads nothing, so it never conflicts, and
+// the bound keeps the payer out of debt.
+func ExampleClient_UpdateAcross() {
+	ctx := context.Background()
+	client, stop := connect()
+	defer stop()
+
+	deposit, err := client.Transact(ctx, "eu", func(tx *txclient.Tx) error { return tx.Add("alice", "cents", 5000) })
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(deposit.Sum("alice", "cents"))
+
+	for range 2 {
+		fmt.Println(client.UpdateAcross(ctx, func(txs *txclient.Across) error {
+			eu, us := txs.Group("eu"), txs.Group("us")
+			return errors.Join(eu.AddAtLeast("alice", "cents", -3000, 0), us.Add("bob", "cents", 3000))
+		}))
+	}
+	// Output:
+	// 5000 true
+	// <nil>
+	// in group "eu": increment refused: attribute "cents" of row "alice" is 2000, and adding -3000 would take it below 0
+}

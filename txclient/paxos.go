@@ -21,8 +21,8 @@ type viaPaxos struct {
 	announcing    proposer.Announcements
 }
 
-// errLocks ends the client's own proposing, since only a service has the group's ledger.
-var errLocks = errors.New("the group has locks or claims")
+// errHandOver ends the client's own proposing, and leaves the transaction to a service.
+var errHandOver = errors.New("a service must propose")
 
 func (*viaPaxos) leaderless() bool { return true }
 
@@ -35,7 +35,7 @@ func (v *viaPaxos) commit(ctx context.Context, s *submission) (txlog.Verdict, er
 		return s.viaService(ctx)
 	}
 	verdict, err := v.compete(ctx, s)
-	if errors.Is(err, errLocks) {
+	if errors.Is(err, errHandOver) {
 		return s.viaService(ctx)
 	}
 	if c := s.client; err == nil && verdict.Fate != txlog.Committed || errors.Is(err, ErrConflict) {
@@ -54,10 +54,13 @@ func (v *viaPaxos) compete(ctx context.Context, s *submission) (txlog.Verdict, e
 		Peers: c.peers, Health: c.router.Health(), Life: c.life, Announcements: &v.announcing,
 		Group: s.group, Tx: s.tx, Combine: v.combine,
 	}
-	pause := c.retryPause()
+	pause, start := c.retryPause(), time.Now()
 	for {
-		if chain.Ledger.Locks > 0 {
-			return txlog.Verdict{}, errLocks
+		// Only a service has the ledger. And a client never catches up with a busy leader,
+		// whose entries name no granter.
+		outrun := s.promotions > 0 && chain.Granter == txlog.Voter{} && time.Since(start) > c.peers.Timeout()/4
+		if chain.Ledger.Locks > 0 || outrun {
+			return txlog.Verdict{}, errHandOver
 		}
 		chosen, err := p.Decide(ctx, chain)
 		if err != nil {

@@ -91,6 +91,16 @@ func TestLongTransactionWinsAgainstASmallWriter(t *testing.T) {
 	})
 }
 
+func TestClientThatProposesGetsPastABusyLeader(t *testing.T) {
+	runEachClientDriven(t, Layout{}, func(c *Cluster, p txclient.Protocol) {
+		busy := twoGroups(c, txclient.Leader)
+		defer keepDoing(4, func(ctx context.Context) error {
+			return busy.Update(ctx, Group, func(tx *txclient.Tx) error { return tx.Put("y", Attr, nil) })
+		})()
+		c.Must(c.Client("c", p).Update(c.Within(Timeout), Group, rewrite))
+	})
+}
+
 // Increments share their locks, so those of a busy counter overlap without end.
 func TestNobodyStarvesBehindSharedLocks(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
