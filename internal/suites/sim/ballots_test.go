@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/paxos"
@@ -25,7 +26,13 @@ type round struct {
 	sites []string
 	// alone is set if a survivor of two sites voted, which chooses the value.
 	alone bool
+	// prefixes is how far each group's log was chosen at the first vote. The value's
+	// proposer can have known no more.
+	prefixes prefixes
 }
+
+// prefixes holds a position for each group.
+type prefixes map[txlog.Group]txlog.Position
 
 // span is the ballots that a site was free to vote for before one swap, up to
 // the one that it voted for after it.
@@ -51,10 +58,10 @@ func promised(a *paxos.Acceptor, p txlog.Position) paxos.Ballot {
 }
 
 // count takes in a vote that a swap has stored.
-func (e *election) count(site string, vote paxos.Vote, before, after *paxos.Acceptor) error {
+func (e *election) count(site string, vote paxos.Vote, before, after *paxos.Acceptor, chosen prefixes) error {
 	i := slices.IndexFunc(e.rounds, func(r *round) bool { return r.Ballot == vote.Ballot })
 	if i < 0 {
-		i, e.rounds = len(e.rounds), append(e.rounds, &round{Vote: vote})
+		i, e.rounds = len(e.rounds), append(e.rounds, &round{Vote: vote, prefixes: maps.Clone(chosen)})
 	}
 	r := e.rounds[i]
 	if r.Hash != vote.Hash {
@@ -84,6 +91,16 @@ func (e *election) checkSafe(barred func(site string, b paxos.Ballot) bool) erro
 		}
 	}
 	return nil
+}
+
+// choseAny reports whether any value may be chosen. A nil election has chosen none.
+func (e *election) choseAny() bool {
+	return e != nil && slices.ContainsFunc(e.rounds, func(r *round) bool { return e.chose(r.Hash) })
+}
+
+// knownFor returns what a value's first proposer can have known.
+func (e *election) knownFor(value txlog.Hash) prefixes {
+	return e.rounds[slices.IndexFunc(e.rounds, func(r *round) bool { return r.Hash == value })].prefixes
 }
 
 // chose reports whether a majority may have stored votes for a value at one ballot.

@@ -64,6 +64,9 @@ func (w *world) drawFaults(d dice) (kinds []func(dice), pace time.Duration) {
 			kinds = append(kinds, kind)
 		}
 	}
+	if w.across > 0 && d.chance(0.7) {
+		kinds = append(kinds, w.ambush)
+	}
 	for _, chore := range []func(dice){w.backUp, w.rotateKey} {
 		// A backup puts off collection, which a sick minority must not.
 		if d.chance(share/2) && w.theme != sickness {
@@ -187,6 +190,41 @@ func (w *world) crashSite(d dice) {
 		for _, s := range victims {
 			w.boot(s)
 		}
+	}
+}
+
+// announceCommit springs an ambush, if one is set.
+func (w *world) announceCommit(home *site) {
+	select {
+	case w.commits <- home:
+	default:
+	}
+}
+
+// ambush waits for a commit across groups. It stops the sender's site, or all, between the
+// parts or before the resolves.
+func (w *world) ambush(d dice) {
+	var home *site
+	select {
+	case home = <-w.commits:
+	case <-time.After(timeout):
+		return
+	}
+	time.Sleep(d.upTo(4 * (w.delays[home.index] + w.delays[0])))
+	victims := pick(d, []*site{home}, []*site{home}, []*site{home}, w.members())
+	if d.chance(0.7) {
+		for i, c := range w.clients {
+			if c.site == home.index {
+				w.restartClient(i) // It would send the transaction again.
+			}
+		}
+	}
+	for _, s := range victims {
+		w.Note("ambush %s", s.Name)
+		w.Crash(s.Name)
+	}
+	for _, s := range victims {
+		w.boot(s)
 	}
 }
 

@@ -65,6 +65,15 @@ func (w *world) inspectRead(ctx context.Context, d dice, s *site, i int) {
 	if d.chance(0.7) {
 		read.Attrs = pick(d, attrs[:1], attrs[1:], attrs)
 	}
+	if d.chance(w.counts) && read.Attrs != nil {
+		read.Attrs = append([]string{counter}, read.Attrs...)
+	}
+	if w.across > 0 {
+		read.Locked = pick(d, wire.FailOnCommit, wire.MoveOnCommit, wire.PastLocks)
+		if d.chance(0.2) {
+			read = &wire.Read{OrLater: true, Ledger: true}
+		}
+	}
 	if floor := w.ledger.stored(s.Name, group).Floor.Position; d.chance(0.2) {
 		read.At, read.OrLater = floor-min(floor, txlog.Position(d.IntN(8))), false
 	}
@@ -74,7 +83,7 @@ func (w *world) inspectRead(ctx context.Context, d dice, s *site, i int) {
 // readChecked returns a page from one service, if it gives one.
 func (w *world) readChecked(ctx context.Context, s *site, i int, group txlog.Group, read *wire.Read) (wire.Page, bool) {
 	reply, err := w.askService(ctx, s, i, wire.Request{Group: group, Read: read})
-	if err != nil {
+	if err != nil || reply.Waiting {
 		return wire.Page{}, false
 	}
 	if err := w.ledger.checkPage(group, read, reply.Page); err != nil {

@@ -23,6 +23,8 @@ type ledger struct {
 	// disks holds each site's stores, the present one last.
 	disks  map[string][]*diskLedger
 	groups map[txlog.Group]*groupLedger
+	// chosen ends each group's gap-free prefix of chosen values, which nobody may know of yet.
+	chosen prefixes
 }
 
 // diskLedger watches one store.
@@ -45,7 +47,7 @@ type groupLedger struct {
 }
 
 func newLedger(failf func(string, ...any)) *ledger {
-	return &ledger{failf: failf, disks: map[string][]*diskLedger{}, groups: map[txlog.Group]*groupLedger{}}
+	return &ledger{failf: failf, disks: map[string][]*diskLedger{}, groups: map[txlog.Group]*groupLedger{}, chosen: prefixes{}}
 }
 
 // watch returns the observer for a site's new store.
@@ -59,7 +61,7 @@ func (l *ledger) watch(site string) memstore.Observer {
 
 func (l *ledger) group(name txlog.Group) *groupLedger {
 	if l.groups[name] == nil {
-		l.groups[name] = &groupLedger{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel()}
+		l.groups[name] = &groupLedger{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel(name)}
 	}
 	return l.groups[name]
 }
@@ -99,13 +101,16 @@ func (d *diskLedger) Swapped(key store.RecordKey, head []byte) {
 		if g.elections[p] == nil {
 			g.elections[p] = &election{position: p, members: after.Floor.MembersAt(p)}
 		}
-		err := g.elections[p].count(d.site, vote, before, after)
+		err := g.elections[p].count(d.site, vote, before, after, l.chosen)
 		if err == nil {
 			err = g.elections[p].checkSafe(func(site string, b paxos.Ballot) bool { return l.barred(site, name, p, b) })
 		}
 		if err != nil {
 			l.failf("position %d of group %q: %v", p, name, err)
 		}
+	}
+	for g.elections[l.chosen[name]+1].choseAny() {
+		l.chosen[name]++
 	}
 }
 
@@ -134,9 +139,10 @@ func (d *diskLedger) Appended(name store.Group, at store.Position, entry []byte)
 		err := codec.Unmarshal(g.entries[next], &logged)
 		if e := g.elections[next]; e == nil || !e.chose(logged.Value.Hash) {
 			l.failf("position %d of group %q is decided, and no majority stored a vote for it at one ballot", next, name)
+			return
 		}
 		if err == nil {
-			err = g.model.run(logged)
+			err = g.model.run(logged, g.elections[next].knownFor(logged.Value.Hash))
 		}
 		if err != nil {
 			l.failf("position %d of group %q: %v", next, name, err)
@@ -163,6 +169,9 @@ func (l *ledger) present(site string) *diskLedger { return l.disks[site][len(l.d
 func (l *ledger) checkPage(name txlog.Group, read *wire.Read, page wire.Page) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if read.Ledger {
+		return l.group(name).model.checkSlots(page)
+	}
 	return l.group(name).model.checkPage(read, page)
 }
 

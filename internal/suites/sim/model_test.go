@@ -2,8 +2,12 @@ package sim
 
 import (
 	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
 	"fmt"
 	"maps"
+	"math/big"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -13,13 +17,20 @@ import (
 // model is what one group's log says its rows held at each position. It runs the
 // transactions one write at a time, with none of the product's folding or caching.
 type model struct {
+	group txlog.Group
 	// through ends the prefix that has been run, and digest covers it.
 	through txlog.Position
 	digest  txlog.Hash
 	horizon txlog.Position
-	// settled holds the transactions that have committed or were fenced.
-	settled map[txlog.ID]bool
-	rows    map[string]map[string][]version
+	// logged holds the position of each transaction, and fenced that of its first fence.
+	logged, fenced map[txlog.ID]txlog.Position
+	// upsets holds the positions that wrote or raised the horizon, and so may have ended
+	// a transaction that never got into the log.
+	upsets []txlog.Position
+	rows   map[string]map[string][]version
+	// parts holds all that were ever logged, and slots the ledger.
+	parts map[txlog.Nonce]*part
+	slots map[txlog.Slot][]tenancy
 }
 
 // version is a cell from a position on. A nil value is none.
@@ -28,12 +39,16 @@ type version struct {
 	value []byte
 }
 
-func newModel() *model {
-	return &model{settled: map[txlog.ID]bool{}, rows: map[string]map[string][]version{}}
+func newModel(group txlog.Group) *model {
+	return &model{
+		group: group, logged: map[txlog.ID]txlog.Position{}, fenced: map[txlog.ID]txlog.Position{},
+		rows: map[string]map[string][]version{}, parts: map[txlog.Nonce]*part{}, slots: map[txlog.Slot][]tenancy{},
+	}
 }
 
-// run takes in the next entry, unless it should never have been in the log.
-func (m *model) run(logged txlog.Logged) error {
+// run takes in the next entry, unless it should never have been in the log. known is
+// what its proposer can have known of the other groups.
+func (m *model) run(logged txlog.Logged, known prefixes) error {
 	entry, previous := logged.Value.Entry(), m.digest
 	m.through, m.digest = m.through+1, logged.Digest
 	if follows := entry.Prev == previous; m.through > 1 && follows == logged.Void {
@@ -43,21 +58,97 @@ func (m *model) run(logged txlog.Logged) error {
 		return nil
 	}
 	for _, tx := range entry.Txs {
-		switch {
-		case m.settled[tx.ID]:
-			return fmt.Errorf("a transaction from position %d commits again, or after its fence", tx.ID.Begin)
-		case tx.ID.Begin < m.horizon:
-			return fmt.Errorf("a transaction from position %d commits behind the horizon, %d", tx.ID.Begin, m.horizon)
-		case m.overwritten(tx):
-			return fmt.Errorf("a transaction from position %d commits although what it read has changed", tx.ID.Begin)
+		if err := cmp.Or(m.checkOpen(tx), m.checkLocks(tx), m.post(tx, known), m.apply(tx)); err != nil {
+			return fmt.Errorf("a transaction from position %d %w", tx.ID.Begin, err)
 		}
-		m.settled[tx.ID], m.horizon = true, max(m.horizon, tx.Horizon)
-		if tx.Fence != nil {
-			m.settled[*tx.Fence] = true
+	}
+	return nil
+}
+
+// checkOpen refuses a transaction whose fate the log has settled already.
+func (m *model) checkOpen(tx txlog.Tx) error {
+	switch {
+	case m.logged[tx.ID] != 0 || m.fenced[tx.ID] != 0:
+		return errors.New("commits again, or after its fence")
+	case tx.ID.Begin < m.horizon:
+		return fmt.Errorf("commits behind the horizon, %d", m.horizon)
+	case m.overwritten(tx):
+		return errors.New("commits although what it read has changed")
+	case tx.Part != nil:
+		return m.checkIncrements(tx.Part.Writes)
+	case tx.Refusal != nil:
+		return m.checkRefusal(tx)
+	}
+	return nil
+}
+
+func (m *model) apply(tx txlog.Tx) error {
+	m.logged[tx.ID] = m.through
+	if tx.Fence != nil && m.fenced[*tx.Fence] == 0 {
+		m.fenced[*tx.Fence] = m.through
+	}
+	if len(tx.Writes) > 0 || tx.Horizon > m.horizon || tx.Drop {
+		m.upsets = append(m.upsets, m.through)
+	}
+	m.horizon = max(m.horizon, tx.Horizon)
+	if tx.Drop {
+		m.horizon = m.through
+		for key := range m.rows {
+			m.write(txlog.Write{Kind: txlog.DeleteRow, Key: key})
 		}
-		for _, w := range tx.Writes {
-			m.write(w)
+	}
+	for _, w := range tx.Writes {
+		if len(w.Adds) > 0 {
+			if sum, err := m.sum(w); err != nil || !bytes.Equal(sum, w.Value) {
+				return fmt.Errorf("makes %x of %s %s, and the log says %x (%w)", w.Value, w.Key, w.Attr, sum, err)
+			}
 		}
+		m.write(w)
+	}
+	return nil
+}
+
+// sum returns what a write's increments make of the cell as it is now.
+func (m *model) sum(w txlog.Write) ([]byte, error) {
+	value := m.valueAt(w.Key, w.Attr, m.through)
+	if value == nil {
+		value = make([]byte, 8)
+	} else if len(value) != 8 {
+		return nil, errors.New("it holds no number")
+	}
+	sum := int64(binary.BigEndian.Uint64(value))
+	for _, a := range w.Adds {
+		if exact := new(big.Int).Add(big.NewInt(sum), big.NewInt(a.Delta)); a.Bounded && (!exact.IsInt64() || exact.Int64() < a.Min) {
+			return nil, fmt.Errorf("%v is out of bounds", exact)
+		}
+		sum += a.Delta
+	}
+	return binary.BigEndian.AppendUint64(nil, uint64(sum)), nil
+}
+
+func (m *model) checkIncrements(writes []txlog.Write) error {
+	for _, w := range writes {
+		if len(w.Adds) == 0 {
+			continue
+		}
+		if _, err := m.sum(w); err != nil {
+			return fmt.Errorf("gets a yes, and cannot add to %s %s: %w", w.Key, w.Attr, err)
+		}
+	}
+	return nil
+}
+
+// checkRefusal demands that the reason is true. Of a bound it sees only the last step, since
+// the log does not have the increments before it.
+func (m *model) checkRefusal(tx txlog.Tx) error {
+	why := tx.Refusal
+	value := m.valueAt(why.Cell.Key, why.Cell.Attr, m.through)
+	exact := new(big.Int).Add(big.NewInt(why.Found), big.NewInt(why.Add.Delta))
+	switch isText := value != nil && len(value) != 8; {
+	case tx.Fence == nil || m.logged[*tx.Fence] != 0:
+		return errors.New("is refused without a fence, or after it was logged")
+	case isText != (why.Cause == txlog.NotAnInteger), !isText && exact.IsInt64() && exact.Int64() >= why.Add.Min:
+		return fmt.Errorf("is refused with %+v, and the cell holds %.20q", *why, value)
 	}
 	return nil
 }
@@ -68,10 +159,8 @@ func (m *model) overwritten(tx txlog.Tx) bool {
 		return false
 	}
 	for key, row := range m.rows {
-		inRange := slices.ContainsFunc(tx.Reads.Ranges, func(r txlog.Range) bool { return r.Contains(key) })
 		for attr, versions := range row {
-			read := inRange || slices.Contains(tx.Reads.Cells, txlog.Cell{Key: key, Attr: attr})
-			if read && versions[len(versions)-1].since > tx.ID.Begin {
+			if versions[len(versions)-1].since > tx.ID.Begin && changes(txlog.Write{Key: key, Attr: attr}, tx.Reads) {
 				return true
 			}
 		}
@@ -128,5 +217,5 @@ func (m *model) checkPage(read *wire.Read, page wire.Page) error {
 	if !slices.EqualFunc(page.Cells, want, same) {
 		return fmt.Errorf("at position %d it has %.20q, and the log says %.20q", page.At, page.Cells, want)
 	}
-	return nil
+	return m.checkUnlocked(read, page)
 }

@@ -68,6 +68,9 @@ type plan struct {
 	// scans is the share of reads that are of whole rows or ranges, and deletes that of
 	// writes that remove something.
 	scans, deletes float64
+	// across is the share of transactions that may span groups, and counts that of
+	// operations on counters.
+	across, counts float64
 	protocols      []txclient.Protocol
 	clients        []clientPlan
 	// stormTime is the least that the faults and the workload last.
@@ -162,7 +165,23 @@ func newPlan(seed uint64) plan {
 		p.delays = append(p.delays, 100*time.Microsecond+d.upTo(reach))
 	}
 	p.drawClients(d)
+	p.drawFeatures(newDice(seed, 20))
 	return p
+}
+
+// drawFeatures leaves many seeds with plain transactions, since the others go through a
+// service and so seldom compete for a position.
+func (p *plan) drawFeatures(d dice) {
+	if p.valueSize == cacheFilling || d.chance(0.4) {
+		return
+	}
+	p.counts = pick(d, 0, 0.2, 0.7)
+	if p.counts == 0 || d.chance(0.8) {
+		p.across, p.groups = pick(d, 0.2, 0.5, 0.9), []string{"g", "h", "i", "j"}[:pick(d, 2, 2, 2, 3, 3, 4)]
+	}
+	if p.theme == sickness {
+		p.groups = p.groups[:min(len(p.groups), 2)] // Each needs a writer at a healthy site.
+	}
 }
 
 func (p *plan) drawClients(d dice) {
@@ -198,6 +217,6 @@ func (p *plan) drawClients(d dice) {
 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("%s: %d sites of %d services, shared %t, uncached %t, delays %v, history %v, %d groups of %d keys, %s values, clients %v",
-		p.theme, p.sites, p.services, p.shared, p.uncached, p.delays, p.history, len(p.groups), p.keys, p.valueSize, p.clients)
+	return fmt.Sprintf("%s: %d sites of %d services, shared %t, uncached %t, delays %v, history %v, %d groups of %d keys, across %v, counts %v, %s values, clients %v",
+		p.theme, p.sites, p.services, p.shared, p.uncached, p.delays, p.history, len(p.groups), p.keys, p.across, p.counts, p.valueSize, p.clients)
 }

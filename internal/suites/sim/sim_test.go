@@ -105,17 +105,24 @@ func (w *world) run() {
 	}
 	w.commitWithMajority()
 	w.healAll()
+	w.awaitEmptyLedgers()
 	if migration != nil {
 		migration.finish()
 	}
 	if w.theme == turmoil && w.valueSize == smallValues && newDice(w.seed, 7).chance(0.1) {
 		w.commitBeyondQuota()
 	}
+	// Ages come from the clients' clocks, so one that is ahead waits for its turn that much longer.
+	if d := newDice(w.seed, 23); w.across+w.counts > 0 && !w.wrongClocks && d.chance(0.4) {
+		w.contend(d)
+	}
 	w.converge()
 	if w.valueSize == cacheFilling {
 		w.readCaches()
 	}
 	w.checkHandedOver()
+	w.awaitEmptyLedgers()
+	w.ledger.checkAtomicity()
 	w.checkHistory()
 }
 
@@ -124,7 +131,7 @@ func (w *world) checkHistory() {
 	if w.T.Failed() {
 		w.T.FailNow()
 	}
-	if err := w.history.Check().Err(); err != nil {
+	if err := history.Check(w.settledHistory()).Err(); err != nil {
 		w.T.Fatal(err)
 	}
 }
@@ -189,13 +196,14 @@ func (w *world) commitScript(home *site, protocol txclient.Protocol, s script) {
 
 // converge has each healed site read all, and give the same answer about every unknown commit.
 func (w *world) converge() {
+	d := newDice(w.seed, 22)
 	for i, s := range w.members() {
 		w.retryAsNewClient(s, txclient.Leader, func(ctx context.Context, a *actor) error {
-			for _, q := range w.unknownCommits() {
+			for _, q := range w.questionsSoFar() {
 				if i >= 2 {
 					break
 				}
-				if err := a.ask(ctx, q); err != nil {
+				if err := a.ask(ctx, d, q); err != nil {
 					return err
 				}
 			}

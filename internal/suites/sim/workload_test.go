@@ -2,15 +2,14 @@ package sim
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/cellcache"
 	"github.com/paxoscp/paxoscp/internal/testkit/history"
-	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -18,21 +17,15 @@ import (
 type actor struct {
 	w      *world
 	name   string
+	home   *site
 	client *txclient.Client
 	life   context.Context
 	// die ends the life at once, with no last word to anyone.
 	die func()
 }
 
-// unknownCommit is a commit whose outcome is to be asked for.
-type unknownCommit struct {
-	group  string
-	id     txclient.ID
-	record *history.Tx
-}
-
 func (w *world) newActor(host, name string, home *site, options ...txclient.Option) *actor {
-	a := &actor{w: w, name: name}
+	a := &actor{w: w, name: name, home: home}
 	var err error
 	if a.client, err = txclient.New(w.On(host), w.configOn(host, home), append(options, txclient.WithSite(home.Name))...); err != nil {
 		panic(err)
@@ -78,30 +71,6 @@ func (w *world) runClient(i int) {
 	}
 }
 
-// style is how a transaction is run.
-type style string
-
-const (
-	begin  style = "Begin"
-	update style = "Update"
-	view   style = "View"
-)
-
-// script is one transaction, fixed before it runs.
-type script struct {
-	group string
-	style style
-	local bool
-	// ops lack their results.
-	ops []history.Op
-	// ignoresReadErrors takes a read that failed for one that found nothing.
-	ignoresReadErrors bool
-	// pauseBeforeCommit is spent between the reads and the commit.
-	pauseBeforeCommit time.Duration
-	// dieAfter, if set, is how far into its commit the client dies.
-	dieAfter time.Duration
-}
-
 func (a *actor) act(d dice, label string, p clientPlan) {
 	deadline := pick(d, timeout/10, timeout, 4*timeout, 4*timeout)
 	if p.shortDeadlines {
@@ -110,8 +79,8 @@ func (a *actor) act(d dice, label string, p clientPlan) {
 	ctx, cancel := context.WithTimeout(a.life, deadline)
 	defer cancel()
 	if d.chance(0.15) {
-		if unknowns := a.w.unknownCommits(); len(unknowns) > 0 {
-			_ = a.ask(ctx, pick(d, unknowns...)) // it is asked again after the storm
+		if questions := a.w.questionsSoFar(); len(questions) > 0 {
+			_ = a.ask(ctx, d, pick(d, questions...)) // it is asked again after the storm
 			return
 		}
 	}
@@ -130,10 +99,60 @@ func (a *actor) act(d dice, label string, p clientPlan) {
 	if d.chance(0.04) {
 		s.dieAfter = 1 + d.upTo(4*a.w.delays[0])
 	}
+	if d.chance(a.w.across) {
+		s = a.w.spread(d, s)
+	}
+	s.guardIncrements()
 	if p.blindWrites {
 		s = script{group: a.w.groups[0], style: update, ops: []history.Op{a.w.drawOp(d, true, label)}}
 	}
 	_ = a.run(ctx, s) // any outcome will do during the storm
+}
+
+// spread deals a script's operations to the groups, which may leave them all in one.
+func (w *world) spread(d dice, s script) script {
+	groups := shuffled(d, w.groups)[:min(len(w.groups), pick(d, 2, 2, len(w.groups)))]
+	for i, op := range s.ops {
+		if op.Kind == history.KindScan && op.To != "" && op.To <= op.Key {
+			op.To = "" // An empty range would not bring its group into the transaction.
+		}
+		s.ops[i] = op.In(groups[(i+pick(d, 0, 0, 0, 1))%len(groups)])
+	}
+	s.across, s.named, s.askAgain = true, d.chance(0.4), d.chance(0.05)
+	s.local = s.local && len(s.groups()) == 1
+	if d.chance(0.3) {
+		s.pauseBetween = d.upTo(4 * w.delays[0])
+	}
+	return s
+}
+
+// guardIncrements bounds those that the script overwrites. A client drops them otherwise,
+// and so does not refuse a cell that holds no number.
+func (s script) guardIncrements() {
+	for i, op := range s.ops {
+		if op.Kind == history.KindAdd && !op.Bounded && s.overwrites(i) {
+			s.ops[i] = history.AddAtLeast(op.Key, op.Attr, op.Delta, math.MinInt64).In(op.Group)
+		}
+	}
+}
+
+// counter is the attribute that is added to. It sorts before the others.
+const counter = "n"
+
+// drawCount returns an operation on a counter. Most are increments, which keep it near a bound.
+func (w *world) drawCount(d dice, write bool, label string) history.Op {
+	key, n := key(d.IntN(min(w.keys, 2))), int64(1+d.IntN(1000))
+	switch {
+	case !write:
+		return history.GetAbsent(key, counter)
+	case d.chance(0.03):
+		return pick(d, history.Put(key, counter, "no number: "+label), history.Add(key, counter, math.MaxInt64))
+	case d.chance(0.12):
+		return pick(d, history.Put(key, counter, history.Integer(n)), history.Delete(key, counter))
+	case d.chance(0.3):
+		return history.AddAtLeast(key, counter, -2*n, 0)
+	}
+	return history.Add(key, counter, n)
 }
 
 // attrs are the attributes of a row, in order.
@@ -157,6 +176,9 @@ func (w *world) drawSize(d dice) int {
 }
 
 func (w *world) drawOp(d dice, write bool, value string) history.Op {
+	if d.chance(w.counts) {
+		return w.drawCount(d, write, value)
+	}
 	key, attr := w.drawKey(d), pick(d, attrs...)
 	switch {
 	case write && d.chance(w.deletes):
@@ -172,139 +194,4 @@ func (w *world) drawOp(d dice, write bool, value string) history.Op {
 	}
 	scan := history.Scan(pick(d, "", key), pick(d, "", w.drawKey(d)), limit)
 	return pick(d, history.GetRow(key, nil), scan, scan)
-}
-
-// run runs a script and records what the client was told.
-func (a *actor) run(ctx context.Context, s script) error {
-	record, options := a.w.history.Begin(a.name, s.group), []txclient.TxOption{}
-	if s.local {
-		record, options = record.Local(), append(options, txclient.LocalRead())
-	}
-	var result txclient.Result
-	var death *time.Timer
-	body := func(tx *txclient.Tx) error {
-		record.Attempt()
-		for _, op := range s.ops {
-			if err := perform(tx, &op); err != nil && (!s.ignoresReadErrors || op.Kind != history.KindGet) {
-				return err
-			}
-			record.Add(op)
-		}
-		result.Position = tx.Position()
-		record.ReadAt(history.Position(tx.Position()))
-		time.Sleep(s.pauseBeforeCommit)
-		if s.dieAfter > 0 && death == nil {
-			death = time.AfterFunc(s.dieAfter, a.die)
-		}
-		return nil
-	}
-	var err error
-	switch s.style {
-	case view:
-		err = a.client.View(ctx, s.group, body, options...)
-	case update:
-		result, err = a.client.Transact(ctx, s.group, body, options...)
-	case begin:
-		var tx *txclient.Tx
-		if tx, err = a.client.Begin(ctx, s.group, options...); err == nil {
-			if err = body(tx); err == nil {
-				result, err = a.commit(ctx, tx, s)
-			}
-		}
-	}
-	if death != nil {
-		death.Stop()
-	}
-	a.w.Note("%s %s %s local=%t: %+v %v", a.name, s.style, s.group, s.local, result, err)
-	record.SetID(string(result.ID))
-	switch unknown, isUnknown := errors.AsType[*txclient.UnknownOutcomeError](err); {
-	case err == nil:
-		record.Committed(history.Position(result.Position))
-		a.w.ledger.acknowledge(txlog.Group(s.group), txlog.Position(result.Position))
-	case isUnknown:
-		record.Unknown()
-		a.w.mu.Lock()
-		a.w.unknowns = append(a.w.unknowns, unknownCommit{s.group, unknown.ID, record})
-		a.w.mu.Unlock()
-	case errors.Is(err, txclient.ErrConflict), errors.Is(err, txclient.ErrUnavailable), errors.Is(err, txclient.ErrTooOld):
-		record.Aborted()
-	default:
-		a.w.T.Errorf("%s got an error of no expected kind: %v", a.name, err)
-	}
-	return err
-}
-
-// commit ends a transaction from Begin. A caller that ignores errors gives that a
-// deadline of its own, so it goes ahead after the reads have run out of time.
-func (a *actor) commit(ctx context.Context, tx *txclient.Tx, s script) (txclient.Result, error) {
-	if s.ignoresReadErrors {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(a.life, 2*timeout)
-		defer cancel()
-	}
-	return tx.Commit(ctx)
-}
-
-// perform runs an operation and fills in its result.
-func perform(tx *txclient.Tx, op *history.Op) (err error) {
-	switch op.Kind {
-	case history.KindPut:
-		return tx.Put(op.Key, op.Attr, []byte(op.Value))
-	case history.KindDelete:
-		return tx.Delete(op.Key, op.Attr)
-	case history.KindDeleteRow:
-		return tx.DeleteRow(op.Key)
-	case history.KindGet:
-		var value []byte
-		if value, err = tx.Get(op.Key, op.Attr); err == nil {
-			*op = history.Get(op.Key, op.Attr, string(value))
-		}
-	case history.KindGetRow:
-		var row txclient.Row
-		row, err = tx.GetRow(op.Key)
-		*op = history.GetRow(op.Key, texts(row))
-	case history.KindScan:
-		for row, err := range tx.Scan(op.Key, op.To, op.Limit) {
-			if err != nil {
-				return err
-			}
-			op.Rows = append(op.Rows, history.Row{Key: row.Key, Attrs: texts(row)})
-		}
-	}
-	if errors.Is(err, txclient.ErrNotFound) {
-		return nil
-	}
-	return err
-}
-
-func texts(row txclient.Row) map[string]string {
-	attrs := map[string]string{}
-	for name, value := range row.Attrs {
-		attrs[name] = string(value)
-	}
-	return attrs
-}
-
-func (w *world) unknownCommits() []unknownCommit {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.unknowns
-}
-
-// ask records the outcome of an unknown commit. It returns an error if none came, though
-// one still could.
-func (a *actor) ask(ctx context.Context, q unknownCommit) error {
-	result, err := a.client.Outcome(ctx, q.group, q.id)
-	a.w.Note("%s Outcome %s: %+v %v", a.name, q.group, result, err)
-	switch {
-	case err == nil:
-		q.record.Answer(history.Committed, history.Position(result.Position))
-	case errors.Is(err, txclient.ErrConflict):
-		q.record.Answer(history.Aborted, 0)
-	case !errors.Is(err, txclient.ErrUnknownOutcome):
-		a.w.T.Errorf("%s got an outcome of no expected kind: %v", a.name, err)
-	case !errors.Is(err, txclient.ErrTooOld):
-		return err
-	}
-	return nil
 }

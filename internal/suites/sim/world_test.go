@@ -31,6 +31,8 @@ type world struct {
 	// storming ends with the storm, and busy counts the work that then has to end.
 	storming context.Context
 	busy     sync.WaitGroup
+	// commits tells a fault that lies in wait where a commit across groups is about to start.
+	commits chan *site
 
 	// mu guards the cluster's Config, which lists the members, and what follows.
 	mu sync.Mutex
@@ -38,8 +40,8 @@ type world struct {
 	epoch txlog.Epoch
 	// promoted is set once the newer of two keys seals.
 	promoted bool
-	// unknowns are the commits whose outcome a client could not tell.
-	unknowns []unknownCommit
+	// questions are the commits whose outcome a client could not tell, and a few others.
+	questions []question
 	// clientKillers end each client's present life.
 	clientKillers map[int]func()
 }
@@ -80,6 +82,7 @@ func (p plan) simulate(t *testing.T) {
 	}
 	virtual.Run(t, options, func(c *virtual.Cluster) {
 		w.Cluster, w.ledger = c, newLedger(w.failf)
+		w.commits = make(chan *site)
 		w.Note("%v", p)
 		w.build()
 		w.run()

@@ -16,11 +16,12 @@ import (
 // Nobody else writes that row, so only the cluster can hold it up.
 type writer struct {
 	*actor
-	home     *site
 	group    string
 	deadline time.Duration
 	// blind skips the read, so that a commit is the first thing to reach the site.
 	blind bool
+	// across writes its row in every group.
+	across bool
 	// embedded shares the process, and so the fate, of the site's first service.
 	embedded bool
 	// excused is set once it cannot be expected to commit.
@@ -42,10 +43,10 @@ func (w *world) newWriter(d dice, name string, home *site, group string) *writer
 		options = append(options, txclient.WithLocalService(local))
 	}
 	writer := &writer{
-		actor: w.newActor(home.writerHost(), name, home, options...), home: home, group: group, embedded: embedded,
-		deadline: pick(d, timeout/2, 9*timeout/10, 3*timeout/2, 20*timeout), blind: d.chance(0.5),
+		actor: w.newActor(home.writerHost(), name, home, options...), group: group, embedded: embedded,
+		deadline: pick(d, timeout/2, 9*timeout/10, 3*timeout/2, 20*timeout), blind: d.chance(0.5), across: d.chance(w.across / 2),
 	}
-	w.Note("%s writes to %s: deadline %v, blind %t, embedded %t", name, group, writer.deadline, writer.blind, embedded)
+	w.Note("%s writes to %s: deadline %v, blind %t, across %t, embedded %t", name, group, writer.deadline, writer.blind, writer.across, embedded)
 	return writer
 }
 
@@ -64,9 +65,14 @@ func (w *writer) write(ctx context.Context) {
 	if w.blind {
 		ops = ops[1:]
 	}
+	for _, group := range w.w.groups {
+		if w.across && group != w.group {
+			ops = append(ops, history.Add(w.name, counter, 1).In(group))
+		}
+	}
 	ctx, cancel := context.WithTimeout(ctx, w.deadline)
 	defer cancel()
-	if w.run(ctx, script{group: w.group, style: update, ops: ops}) != nil {
+	if w.run(ctx, script{group: w.group, style: update, across: w.across, ops: ops}) != nil {
 		return
 	}
 
