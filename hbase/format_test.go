@@ -93,6 +93,9 @@ func FuzzLayout(f *testing.F) {
 			f.Add(a, b)
 		}
 	}
+	if row := prefixOf(store.Group("a:b").Ledger()).row("00001"); row != "%ledger/a%3Ab:00001" {
+		f.Errorf("a ledger's row is %q", row)
+	}
 	f.Fuzz(func(t *testing.T, a, b string) {
 		equal(t, "attribute", attrOf(qualifierOf(a)), a)
 		equal(t, "sorts after the row's tombstone", qualifierOf(a) > rowTombstone, true)
@@ -104,5 +107,9 @@ func FuzzLayout(f *testing.F) {
 
 		p, row := prefixOf(store.Group(a)), prefixOf(store.Group(b)).row(a)
 		equal(t, "in the group's range", p.row("") <= row && row < p.end(), a == b)
+		if _, long := store.LedgerOf(store.Group(a)); !long {
+			ledgerRow := prefixOf(store.Group(b).Ledger()).row(a)
+			equal(t, "a ledger's row in a group's range", p.row("") <= ledgerRow && ledgerRow < p.end(), false)
+		}
 	})
 }

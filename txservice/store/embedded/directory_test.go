@@ -85,6 +85,7 @@ func TestLayout(t *testing.T) {
 		{Kind: store.DeleteAttr, Position: 3, Key: "k\x00", Attr: "\x01"},
 		{Kind: store.DeleteRow, Position: 4, Key: "k\x00"},
 	}))
+	must(t, s.Write(t.Context(), store.Group("g").Ledger(), []store.Version{put(2, "1", "0", "v")}))
 	must(t, s.Append(t.Context(), "g", 5, [][]byte{[]byte("e")}))
 	swap(t, s, "r", 0)
 
@@ -99,6 +100,7 @@ func TestLayout(t *testing.T) {
 646701036b01010000fffffffffffffffb=
 646701036b01010001010200fffffffffffffffc=00
 646701036b01010001010200fffffffffffffffd=0176
+646701053100013000fffffffffffffffd=0176
 66670103=0000000000000001
 6c6701030000000000000005=65
 727200=000000000000000131

@@ -101,6 +101,23 @@ func testGroups(f fixture) {
 	}
 }
 
+// A ledger's name is longer than a group's, and its rows are apart from all others.
+func testLedgers(f fixture) {
+	var spaces []fixture
+	for i, name := range []store.Group{"ledgers", "%ledger/ledgers", "ledgers\x03", store.Group(strings.Repeat("%", maxGroup))} {
+		for _, space := range []fixture{f.in(name), f.in(name.Ledger())} {
+			space.write(put(1, "00001", "0", strings.Repeat("v", len(spaces))), deleteRow(2, "00001"), put(2, "00001", "0", string(name[:i+1])))
+			spaces = append(spaces, space)
+		}
+	}
+	spaces[0].collect(store.Window{Base: 3, At: 3}, 1000)
+	spaces[3].collect(at(2), 1000)
+	spaces[3].checkWindow(at(2), "", "")
+	for _, untouched := range append(spaces[4:], spaces[1], spaces[2]) {
+		untouched.checkWindow(at(1), "", "")
+	}
+}
+
 func testLimits(f fixture) {
 	entry, value := string(noise(maxEntry)), string(noise(maxValue))
 	for _, fill := range []string{"\x00", "\xff"} {

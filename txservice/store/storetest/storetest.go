@@ -52,6 +52,7 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 		{"RowTombstones", testRowTombstones},
 		{"AwkwardBytes", testAwkwardBytes},
 		{"Groups", testGroups},
+		{"Ledgers", testLedgers},
 		{"Limits", testLimits},
 		{"Paging", testPaging},
 		{"LongHistory", testLongHistory},
