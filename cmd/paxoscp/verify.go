@@ -64,8 +64,8 @@ func runVerify(c *cli.Context) error {
 		sum, err := a.Verify(ctx, options)
 		if err == nil || errors.Is(err, admin.ErrInconsistent) || errors.Is(err, admin.ErrIncomplete) {
 			show(verifiedCluster{
-				err == nil, verdictOf(sum.Faulty, err != nil), sum.Groups,
-				verifiedCounts{sum.Entries, sum.Transactions, sum.Rows, sum.Sites, sum.Unchecked},
+				err == nil, verdictOf(sum.Faulty+len(sum.Faults), err != nil), sum.Groups,
+				verifiedCounts{sum.Entries, sum.Transactions, sum.Rows, sum.Sites, sum.Unchecked}, sum.Faults,
 			})
 		}
 		return cmp.Or(err, printErr)
@@ -123,10 +123,16 @@ type verifiedCluster struct {
 	Result string `json:"result"`
 	Groups int    `json:"groups"`
 	verifiedCounts
+	// Faults are those between groups.
+	Faults []string `json:"faults,omitempty"`
 }
 
 func (v verifiedCluster) String() string {
-	text := fmt.Sprintf("%s: %s, %v", v.Result, counted(v.Groups, "group", "groups"), v.verifiedCounts)
+	var text string
+	for _, fault := range v.Faults {
+		text += "across groups: " + printable.Line(fault) + "\n"
+	}
+	text += fmt.Sprintf("%s: %s, %v", v.Result, counted(v.Groups, "group", "groups"), v.verifiedCounts)
 	if v.OK {
 		text += "; serializable, and identical at " + printable.Line(strings.Join(v.Sites, ", "))
 	}

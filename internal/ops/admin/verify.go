@@ -68,14 +68,17 @@ type Verification struct {
 	Unchecked map[string]string
 	// Faulty counts the groups that have faults.
 	Faulty int
+	// Faults describes the first few disagreements between groups.
+	Faults []string
 
 	firstFault string
 }
 
 // Verify brings every site to one confirmed position in each group, and checks
 // that the logs they retain are identical, well chained and serializable, and
-// that their data is identical and is what the log wrote. It runs under load, in
-// bounded memory, and sorts the writes of a long log in a temporary file.
+// that their data and ledgers are identical and are what the log wrote. It then
+// checks that the groups agree on each transaction that spans them. It runs under
+// load, in bounded memory, and sorts what a long log holds in temporary files.
 //
 // The error is nil only if every site was checked and nothing is wrong. It is
 // [ErrInconsistent] if any fault was found, and otherwise [ErrIncomplete] if a
@@ -83,10 +86,15 @@ type Verification struct {
 func (a *Admin) Verify(ctx context.Context, o VerifyOptions) (Verification, error) {
 	v := &verifier{Admin: a, options: o, large: make(chan struct{}, 1)}
 	v.options.memory = cmp.Or(o.memory, verifyMemory)
+	v.nonces = newNonceCheck(v.options.memory)
+	defer v.nonces.close()
 	sum := Verification{Unchecked: map[string]string{}}
 	err := v.findSites(ctx, &sum)
 	if err == nil {
 		err = v.checkAll(ctx, &sum)
+	}
+	if err == nil {
+		sum.Faults, err = v.nonces.finish(ctx)
 	}
 	var causes []string
 	for _, site := range slices.Sorted(maps.Keys(sum.Unchecked)) {
@@ -95,6 +103,8 @@ func (a *Admin) Verify(ctx context.Context, o VerifyOptions) (Verification, erro
 	switch {
 	case sum.Faulty > 0:
 		return sum, fmt.Errorf("%w: %s", ErrInconsistent, sum.firstFault)
+	case len(sum.Faults) > 0:
+		return sum, fmt.Errorf("%w: %s", ErrInconsistent, sum.Faults[0])
 	case errors.Is(err, ErrNoGroup), errors.Is(err, txlog.ErrTooLarge):
 		return sum, err
 	case ctx.Err() != nil && (err != nil || len(causes) > 0):
@@ -120,6 +130,7 @@ type verifier struct {
 	options VerifyOptions
 	sites   []*verifiedSite
 	large   chan struct{}
+	nonces  *nonceCheck
 
 	groups, entries, rows atomic.Int64 // so far
 }

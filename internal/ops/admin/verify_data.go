@@ -11,11 +11,15 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-// cellPages yields a site's data at the confirmed position.
-func (c *groupCheck) cellPages(ctx context.Context, r *replica) iter.Seq2[[]wire.Cell, error] {
+// cellPages yields what a site holds, from where a read starts to its end.
+func (c *groupCheck) cellPages(ctx context.Context, r *replica, read wire.Read) iter.Seq2[[]wire.Cell, error] {
+	read.Hold = true
+	read.Locked = wire.PastLocks
 	return func(yield func([]wire.Cell, error) bool) {
-		for from := new(txlog.Cell); from != nil; {
-			reply, err := r.call(ctx, &wire.Request{Group: c.report.Group, Read: &wire.Read{At: c.chain.Position, From: *from, Hold: true}})
+		for from := &read.From; from != nil; {
+			page := read
+			page.From = *from
+			reply, err := r.call(ctx, &wire.Request{Group: c.report.Group, Read: &page})
 			if err != nil {
 				yield(nil, err)
 				return
@@ -32,7 +36,7 @@ func (c *groupCheck) checkData(ctx context.Context, writes *writeSorter) error {
 	live := c.live()
 	feeds := make([]*feed[wire.Cell], len(live))
 	for i, r := range live {
-		feeds[i] = newFeed(ctx, c.cellPages(ctx, r))
+		feeds[i] = newFeed(ctx, c.cellPages(ctx, r, wire.Read{At: c.chain.Position}))
 	}
 	if err := writes.rewind(); err != nil {
 		return err
@@ -107,8 +111,10 @@ func (c *groupCheck) checkCell(place txlog.Cell, last *loggedWrite, live []*repl
 			fault(i, "position %d wrote another value", last.at)
 		case last != nil && last.kind != txlog.Put && cell != nil:
 			fault(i, "position %d deleted it", last.at)
-		case last == nil && c.report.First == 1 && cell != nil:
+		case last == nil && c.chain.DroppedAt == 0 && c.report.First == 1 && cell != nil:
 			fault(i, "the log never wrote it")
+		case last == nil && c.startsEmpty() && cell != nil:
+			fault(i, "the log has not written it since the drop at position %d", c.chain.DroppedAt)
 		case first < 0:
 			first = i
 		case (cell == nil) != (held[first] == nil) || cell != nil && !bytes.Equal(cell.Value, held[first].Value):

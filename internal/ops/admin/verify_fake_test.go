@@ -11,6 +11,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/lab/localcluster"
+	"github.com/paxoscp/paxoscp/internal/ledger"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -22,6 +23,10 @@ type forgedSite struct {
 	log       []txlog.Logged // from position 1
 	collected txlog.Position
 	data      map[txlog.Cell]string
+	// past has the data at each earlier position, and ledgers the ledger at every one.
+	past, ledgers []map[txlog.Cell]string
+	// other serves group h, if the site has that too.
+	other *forgedSite
 	// before sees each request first, and may fail it.
 	before func(*wire.Request) error
 }
@@ -33,12 +38,13 @@ var forgedMembers = txlog.Membership{Epoch: 1, Members: []txlog.Member{
 // forgeSite takes each list of transactions as an entry, unchecked. One that
 // starts with voidMark is void.
 func forgeSite(entries [][]txlog.Tx) *forgedSite {
-	s := &forgedSite{chain: txlog.Genesis("g", forgedMembers), data: map[txlog.Cell]string{}}
+	s := &forgedSite{chain: txlog.Genesis("g", forgedMembers), data: map[txlog.Cell]string{}, ledgers: []map[txlog.Cell]string{{}}}
 	for _, txs := range entries {
 		e := txlog.Entry{Prev: s.chain.Digest, Txs: txs}
 		if len(txs) > 0 && txs[0].ID == voidMark.ID {
 			e.Prev[0]++
 		}
+		s.past = append(s.past, maps.Clone(s.data))
 		var record *txlog.Record
 		s.chain, record = s.chain.Append(e.Value())
 		s.log = append(s.log, record.Logged)
@@ -46,19 +52,28 @@ func forgeSite(entries [][]txlog.Tx) *forgedSite {
 			for _, w := range tx.Writes {
 				s.apply(w)
 			}
+			if tx.Drop {
+				clear(s.data)
+			}
+		}
+		s.ledgers = append(s.ledgers, maps.Clone(s.ledgers[len(s.ledgers)-1]))
+		for _, w := range slices.Backward(ledger.Writes(record)) {
+			applyTo(s.ledgers[record.Position], w)
 		}
 	}
 	return s
 }
 
-func (s *forgedSite) apply(w txlog.Write) {
+func (s *forgedSite) apply(w txlog.Write) { applyTo(s.data, w) }
+
+func applyTo(data map[txlog.Cell]string, w txlog.Write) {
 	switch cell := (txlog.Cell{Key: w.Key, Attr: w.Attr}); w.Kind {
 	case txlog.Put:
-		s.data[cell] = string(w.Value)
+		data[cell] = string(w.Value)
 	case txlog.DeleteAttr:
-		delete(s.data, cell)
+		delete(data, cell)
 	case txlog.DeleteRow:
-		maps.DeleteFunc(s.data, func(c txlog.Cell, _ string) bool { return c.Key == w.Key })
+		maps.DeleteFunc(data, func(c txlog.Cell, _ string) bool { return c.Key == w.Key })
 	}
 }
 
@@ -78,25 +93,36 @@ func (s *forgedSite) answer(name string, req *wire.Request) *wire.Reply {
 			return &wire.Reply{Error: &wire.Error{Code: wire.CodeOf(err), Message: err.Error()}}
 		}
 	}
+	if req.Group == "h" && s.other != nil {
+		return s.other.answer(name, req)
+	}
 	reply := &wire.Reply{Chain: &s.chain, Standing: &wire.Standing{Collected: s.collected, Decided: s.chain.Position}}
 	switch {
 	case req.Hello != nil:
 		reply.Site = &wire.Site{Voter: txlog.Voter{Site: name}, Members: forgedMembers}
 	case req.Groups != nil && req.Groups.From <= "g":
 		reply.Groups = []wire.GroupTip{{Group: "g"}}
+	case req.Groups != nil && req.Groups.From <= "h" && s.other != nil:
+		reply.Groups = []wire.GroupTip{{Group: "h"}}
 	case req.Log != nil && req.Log.From <= s.collected:
 		return &wire.Reply{Error: &wire.Error{Code: wire.TooOld, Message: "collected"}}
 	case req.Log != nil:
 		rest := s.log[min(int(req.Log.From)-1, len(s.log)):]
 		reply.Entries = rest[:min(pageItems, len(rest))]
 	case req.Read != nil && req.Read.Attrs == nil:
-		for _, cell := range slices.SortedFunc(maps.Keys(s.data), txlog.Cell.Compare) {
+		data := s.data
+		if req.Read.Ledger {
+			data = s.ledgers[req.Read.At]
+		} else if int(req.Read.At) < len(s.past) {
+			data = s.past[req.Read.At]
+		}
+		for _, cell := range slices.SortedFunc(maps.Keys(data), txlog.Cell.Compare) {
 			if len(reply.Page.Cells) == pageItems {
 				reply.Page.Next = &cell
 				break
 			}
 			if cell.Compare(req.Read.From) >= 0 {
-				reply.Page.Cells = append(reply.Page.Cells, wire.Cell{Key: cell.Key, Attr: cell.Attr, Value: []byte(s.data[cell])})
+				reply.Page.Cells = append(reply.Page.Cells, wire.Cell{Key: cell.Key, Attr: cell.Attr, Value: []byte(data[cell])})
 			}
 		}
 	}

@@ -92,20 +92,59 @@ func (c *groupCheck) run(ctx context.Context) error {
 		go c.keepHold(ctx, r.verifiedSite)
 	}
 
-	order := newOrderCheck(c.report.Group, c.options.memory, c.faultf)
-	writes := &writeSorter{memory: c.options.memory}
+	return c.check(ctx)
+}
+
+// check reads the log once for all that follows it, and then what each needs besides.
+func (c *groupCheck) check(ctx context.Context) error {
+	c.report.First = c.chain.Position + 1
+	if longest := c.longest(); longest != nil {
+		c.report.First = longest.collected + 1
+	}
+	order := &orderCheck{memory: c.options.memory, faultAt: c.txFaultf}
+	sums := newSumCheck(c)
+	writes := newWriteSorter(c.options.memory)
 	defer writes.close()
-	if whole, err := c.checkLogs(ctx, order, writes); !whole || err != nil {
+	ledger, err := c.startLedger(ctx)
+	if ledger == nil || err != nil {
 		return err
 	}
-	if live := c.live(); len(live) > 0 {
-		longest := slices.MinFunc(live, func(a, b *replica) int { return cmp.Compare(a.collected, b.collected) })
-		longest.err = order.finish(func(first, last txlog.Position) entryPages {
-			return logPages(ctx, longest.call, c.report.Group, first, last)
-		})
+	whole, err := c.checkLogs(ctx, func(e *LogEntry) error {
+		order.add(e)
+		ledger.add(e)
+		if err := c.nonces.addEntry(c.report.Group, e); err != nil || e.Position <= c.chain.DroppedAt {
+			return err
+		}
+		sums.add(e)
+		return writes.addEntry(e)
+	})
+	if !whole || err != nil {
+		return err
 	}
+	c.nonces.cover(c.report.Group, c.report.First, c.chain.Position)
+	if longest := c.longest(); longest != nil {
+		read := func(first, last txlog.Position) entryPages {
+			return logPages(ctx, longest.call, c.report.Group, first, last)
+		}
+		if longest.err = order.finish(read); longest.err == nil {
+			longest.err = sums.finish(ctx, longest, read)
+		}
+	}
+	c.checkLedgers(ctx, ledger)
 	return c.checkData(ctx, writes)
 }
+
+// longest returns the site with the longest log of those that are still being checked.
+func (c *groupCheck) longest() *replica {
+	live := c.live()
+	if len(live) == 0 {
+		return nil
+	}
+	return slices.MinFunc(live, func(a, b *replica) int { return cmp.Compare(a.collected, b.collected) })
+}
+
+// startsEmpty reports whether the retained log has all that made the group's data.
+func (c *groupCheck) startsEmpty() bool { return c.report.First <= c.chain.DroppedAt+1 }
 
 func (c *groupCheck) confirm(ctx context.Context) error {
 	reply, err := c.router.Do(ctx, &wire.Request{Group: c.report.Group, Begin: &wire.Begin{Confirm: true}})
@@ -117,7 +156,7 @@ func (c *groupCheck) confirm(ctx context.Context) error {
 
 // hold asks a site to put off collection for a while.
 func (c *groupCheck) hold(ctx context.Context, site *verifiedSite) error {
-	_, err := site.call(ctx, &wire.Request{Group: c.report.Group, Read: &wire.Read{OrLater: true, Attrs: []string{""}, Hold: true}})
+	_, err := site.call(ctx, &wire.Request{Group: c.report.Group, Read: &wire.Read{OrLater: true, Attrs: []string{""}, Hold: true, Locked: wire.PastLocks}})
 	return err
 }
 
@@ -158,14 +197,14 @@ func (c *groupCheck) bring(ctx context.Context, r *replica) error {
 	}
 }
 
-// overtaken reports whether a site that dropped out has collected meanwhile.
+// overtaken reports whether a site that dropped out has collected meanwhile, or seen a drop.
 func (c *groupCheck) overtaken(ctx context.Context) bool {
 	return slices.ContainsFunc(c.replicas, func(r *replica) bool {
 		if r.err == nil {
 			return false
 		}
-		reply, err := r.call(ctx, &wire.Request{Group: c.report.Group, Progress: &wire.Progress{}})
-		return err == nil && reply.Standing.Collected > r.collected
+		reply, err := r.call(ctx, &wire.Request{Group: c.report.Group, Progress: &wire.Progress{Chain: true}})
+		return err == nil && (reply.Standing.Collected > r.collected || reply.Chain.DroppedAt > c.chain.Position)
 	})
 }
 
@@ -180,3 +219,7 @@ func (c *groupCheck) faultf(format string, args ...any) {
 }
 
 func (c *groupCheck) hopeless() bool { return len(c.report.Faults) >= maxFaults }
+
+func (c *groupCheck) txFaultf(tx *txlog.Tx, p txlog.Position, format string, args ...any) {
+	c.faultf("transaction %s at position %d "+format, append([]any{tx.ID.Text(c.report.Group), p}, args...)...)
+}

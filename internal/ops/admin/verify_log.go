@@ -3,18 +3,17 @@ package admin
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 
-// checkLogs reads the sites' logs side by side, and shows each transaction that
-// took effect to order and writes. It reports whether it reached the end.
-func (c *groupCheck) checkLogs(ctx context.Context, order *orderCheck, writes *writeSorter) (whole bool, err error) {
+// checkLogs reads the sites' logs side by side, and shows take each entry that took
+// effect. It reports whether it reached the end.
+func (c *groupCheck) checkLogs(ctx context.Context, take func(*LogEntry) error) (whole bool, err error) {
 	live := c.live()
 	feeds := make([]*feed[LogEntry], len(live))
-	c.report.First = c.chain.Position + 1
 	for i, r := range live {
-		c.report.First = min(c.report.First, r.collected+1)
 		feeds[i] = newFeed(ctx, logPages(ctx, r.call, c.report.Group, r.collected+1, c.chain.Position))
 		if r.applied.Position == c.chain.Position && r.applied.Digest != c.chain.Digest {
 			c.faultf("site %s has digest %.8x at position %d, and the confirmed one is %.8x", r.name, r.applied.Digest, r.applied.Position, c.chain.Digest)
@@ -35,8 +34,8 @@ func (c *groupCheck) checkLogs(ctx context.Context, order *orderCheck, writes *w
 		c.checkLink(previous, e)
 		if previous = e; !e.Void {
 			c.report.Transactions += len(e.Entry.Txs)
-			order.add(e)
-			if err := writes.add(e); err != nil {
+			c.checkDrop(e)
+			if err := take(e); err != nil {
 				return false, err
 			}
 		}
@@ -101,10 +100,30 @@ func (c *groupCheck) checkLink(previous, e *LogEntry) {
 	}
 	for i := range e.Entry.Txs {
 		if !e.Void {
-			writes += uint64(len(e.Entry.Txs[i].Writes))
+			writes += countWrites(&e.Entry.Txs[i])
 		}
 	}
 	if (previous != nil || e.Position == 1) && writes != e.Writes {
 		c.faultf("position %d counts %d writes so far, and the log holds %d", e.Position, e.Writes, writes)
+	}
+}
+
+// countWrites counts as a chain does: a change of the ledger is a write, and so is a drop.
+func countWrites(tx *txlog.Tx) uint64 {
+	count := len(tx.Writes)
+	if tx.Posting != nil {
+		count += tx.Posting.Len()
+	}
+	if tx.Drop {
+		count++
+	}
+	return uint64(count)
+}
+
+// checkDrop holds an entry against the chain's last drop, up to which the data is ignored.
+func (c *groupCheck) checkDrop(e *LogEntry) {
+	drops := slices.ContainsFunc(e.Entry.Txs, func(tx txlog.Tx) bool { return tx.Drop })
+	if last := c.chain.DroppedAt; e.Position >= last && drops != (e.Position == last) {
+		c.faultf("the confirmed chain has its last drop at position %d, which does not fit the entry at %d", last, e.Position)
 	}
 }

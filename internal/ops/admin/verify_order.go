@@ -18,9 +18,8 @@ import (
 // the last two are held in memory. An older one that a long transaction reaches
 // back into is read again at the end.
 type orderCheck struct {
-	group  txlog.Group
-	memory int
-	faultf func(format string, args ...any)
+	memory  int
+	faultAt func(tx *txlog.Tx, p txlog.Position, format string, args ...any)
 
 	horizon           txlog.Position
 	current, previous *stretch
@@ -60,10 +59,6 @@ func newStretch(first txlog.Position) *stretch {
 	}
 }
 
-func newOrderCheck(group txlog.Group, memory int, faultf func(string, ...any)) *orderCheck {
-	return &orderCheck{group: group, memory: memory, faultf: faultf}
-}
-
 // add checks the next entry that is not void.
 func (o *orderCheck) add(e *LogEntry) {
 	p := e.Position
@@ -89,6 +84,9 @@ func (o *orderCheck) add(e *LogEntry) {
 		}
 		o.current.record(tx, p)
 		o.horizon = max(o.horizon, tx.Horizon)
+		if tx.Drop {
+			o.horizon = p
+		}
 	}
 }
 
@@ -191,8 +189,4 @@ func (s *stretch) overwrites(reads *txlog.ReadSet, begin txlog.Position) (touch,
 		}
 	}
 	return touch{}, false
-}
-
-func (o *orderCheck) faultAt(tx *txlog.Tx, p txlog.Position, format string, args ...any) {
-	o.faultf("transaction %s at position %d "+format, append([]any{tx.ID.Text(o.group), p}, args...)...)
 }
