@@ -16,8 +16,8 @@ func backupCommand() *cli.Command {
 		Name:      "backup",
 		Usage:     "copy groups to a new file",
 		ArgsUsage: "FILE",
-		Description: `Copies each group at one position, while it is in use. The file appears only once
-it is whole, and is never overwritten.
+		Description: `Copies the groups as they all were at one moment, while they are in use. The file
+appears only once it is whole, and is never overwritten.
 
 Examples:
   paxoscp backup monday.backup
@@ -36,7 +36,7 @@ func runBackup(c *cli.Context, shown *progress) error {
 	if err != nil {
 		return err
 	}
-	if names, err = existingGroups(c, names); err != nil {
+	if err := findGroups(c, names); err != nil {
 		return err
 	}
 	link, err := openBulk(c)

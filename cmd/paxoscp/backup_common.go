@@ -60,13 +60,16 @@ func copiedGroup(c *cli.Context, word string) (txlog.Group, error) {
 	return txlog.Group(name), txlog.CheckSize("group name", len(name), txlog.MaxGroup)
 }
 
-// existingGroups is [admin.Admin.UserGroups] over a link of its own.
-func existingGroups(c *cli.Context, names []txlog.Group) (groups []txlog.Group, err error) {
-	err = withAdmin(c, func(ctx context.Context, a *admin.Admin) (err error) {
-		groups, err = a.UserGroups(ctx, names)
+// findGroups refuses a name that does not exist, over a link of its own. Merely asking
+// for a position would have a service of the first release create the group.
+func findGroups(c *cli.Context, names []txlog.Group) error {
+	if len(names) == 0 {
+		return nil
+	}
+	return withAdmin(c, func(ctx context.Context, a *admin.Admin) error {
+		_, err := a.UserGroups(ctx, names)
 		return err
 	})
-	return groups, err
 }
 
 func openInput(path string) (*os.File, error) {

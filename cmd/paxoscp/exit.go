@@ -10,6 +10,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/ops/backup"
+	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/ops/daemon"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -44,7 +45,7 @@ func statusOf(err error) exitStatus {
 		return exitUsage
 	case errors.Is(err, txclient.ErrConflict):
 		return exitAborted
-	case errors.Is(err, txclient.ErrNotFound), errors.Is(err, admin.ErrNoGroup), errors.Is(err, backup.ErrNoGroup):
+	case errors.Is(err, txclient.ErrNotFound), errors.Is(err, admin.ErrNoGroup), errors.Is(err, backup.ErrNoGroup), errors.Is(err, bulk.ErrDropped):
 		return exitNotFound
 	}
 	return exitFailed

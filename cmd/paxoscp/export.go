@@ -33,7 +33,7 @@ func runExport(c *cli.Context, shown *progress) error {
 	if err != nil {
 		return err
 	}
-	if _, err := existingGroups(c, []txlog.Group{group}); err != nil {
+	if err := findGroups(c, []txlog.Group{group}); err != nil {
 		return err
 	}
 	link, err := openBulk(c)
@@ -41,7 +41,16 @@ func runExport(c *cli.Context, shown *progress) error {
 		return err
 	}
 	defer link.Close()
-	at, cells, err := link.Snapshot(c.Context, group)
+	moment, err := link.Moment(c.Context, []txlog.Group{group})
+	if err != nil {
+		return err
+	}
+	defer moment.Close()
+	sources, err := moment.Existing()
+	if err != nil {
+		return err
+	}
+	cells, err := sources[0].Cells(c.Context)
 	if err != nil {
 		return err
 	}
@@ -53,6 +62,6 @@ func runExport(c *cli.Context, shown *progress) error {
 	if err != nil {
 		return fmt.Errorf("%w; the output is incomplete", err)
 	}
-	notef(c, "%v", newCopied("exported", group, at, tally))
+	notef(c, "%v", newCopied("exported", group, sources[0].Position(), tally))
 	return nil
 }

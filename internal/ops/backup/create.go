@@ -8,30 +8,38 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 
-// Create writes a backup of the named groups, each at one confirmed position,
-// to a path that must not exist. The path appears once the backup is whole and
-// durable, and only its owner can read it.
+// Create writes a backup of the named groups, or with no names of all, as they were at
+// one moment, to a path that must not exist. The path appears once the backup is whole
+// and durable, and only its owner can read it.
 func Create(ctx context.Context, c *bulk.Cluster, path string, origin Origin, names []txlog.Group, progress Progress) ([]Group, error) {
 	var groups []Group
 	err := createWhole(path, func(out io.Writer) error {
+		moment, err := c.Moment(ctx, names)
+		if err != nil {
+			return err
+		}
+		defer moment.Close()
+		sources, err := moment.Existing()
+		if err != nil {
+			return err
+		}
 		w, err := newWriter(out, origin)
 		if err != nil {
 			return err
 		}
-		for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
-			g := Group{Name: name}
-			var cells bulk.Cells
-			if g.Position, cells, err = c.Snapshot(ctx, name); err == nil {
-				g.Tally, err = w.group(groupHead{name, g.Position}, cells, progress("copying", name))
+		for _, source := range sources {
+			g := Group{Name: source.Name, Position: source.Position()}
+			cells, err := source.Cells(ctx)
+			if err == nil {
+				g.Tally, err = w.group(groupHead{g.Name, g.Position}, cells, progress("copying", g.Name))
 			}
 			if err != nil {
-				return fmt.Errorf("group %q: %w", name, err)
+				return fmt.Errorf("group %q: %w", g.Name, err)
 			}
 			groups = append(groups, g)
 		}

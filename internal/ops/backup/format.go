@@ -6,7 +6,7 @@
 //
 // Invariants:
 //
-//   - Each group is copied at one position. Different groups are not of one moment.
+//   - All groups are copied as of one [bulk.Moment].
 //   - A backup appears under its name only when it is whole, and overwrites nothing.
 //   - A restore writes only into groups that hold nothing but cells of the backup.
 //     It keeps no state of its own, so one that was interrupted can be run again.

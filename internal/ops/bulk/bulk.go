@@ -1,9 +1,10 @@
 // Package bulk copies whole groups out of a cluster and into one, in bounded
 // memory: for backup, restore, export and import.
 //
-// Every source and sink is a stream of [Cells]. [Cluster.Snapshot] reads one position
-// page by page, while the site puts off collection. [Cluster.Write] cuts a stream into
-// transactions of blind writes, so a copy is not atomic but is safe to repeat.
+// Every source and sink is a stream of [Cells]. [Cluster.Moment] fixes one instant in
+// any number of groups, which are then read page by page while the site puts off
+// collection. [Cluster.Write] cuts a stream into transactions of blind writes, so a copy
+// is not atomic but is safe to repeat.
 //
 // Invariants:
 //

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -32,6 +33,7 @@ type Cluster struct {
 	peers   *peers.Peers
 	router  *peers.Router
 	timeout time.Duration
+	log     logrus.FieldLogger
 }
 
 // Open links to a cluster, and sends nothing.
@@ -46,7 +48,10 @@ func Open(ctx context.Context, o Options) (*Cluster, error) {
 	if err != nil {
 		return nil, errors.Join(err, client.Close())
 	}
-	return &Cluster{client, link, peers.NewRouter(ctx, link), o.Timeout}, nil
+	if o.Logger == nil {
+		o.Logger = &logrus.Logger{Out: io.Discard, Level: logrus.PanicLevel}
+	}
+	return &Cluster{client, link, peers.NewRouter(ctx, link), o.Timeout, o.Logger}, nil
 }
 
 // Close releases the link.

@@ -15,54 +15,14 @@ import (
 // position that includes every commit from before the call. The stream can be
 // read once. While it is being read, the site puts off collection.
 func (c *Cluster) Snapshot(ctx context.Context, group txlog.Group) (txlog.Position, Cells, error) {
-	begun, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{Confirm: true}})
+	moment, err := c.Moment(ctx, []txlog.Group{group})
 	if err != nil {
 		return 0, nil, err
 	}
-	// The first page fixes the position, so that the hold covers it from the start.
-	pages := pager{cluster: c}
-	reply, err := c.retry(ctx, pages.read, &wire.Request{Group: group, Read: &wire.Read{At: begun.Chain.Position, OrLater: true, Hold: true}})
-	if err != nil {
-		return 0, nil, err
-	}
-	at := reply.Page.At
-	return at, Stream(func(emit func(wire.Cell) bool) error {
-		for {
-			for _, cell := range reply.Page.Cells {
-				if !emit(cell) {
-					return nil
-				}
-			}
-			if reply.Page.Next == nil {
-				return nil
-			}
-			reply, err = c.retry(ctx, pages.read, &wire.Request{Group: group, Read: &wire.Read{At: at, From: *reply.Page.Next, Hold: true}})
-			if err != nil {
-				return err
-			}
-		}
-	}), nil
-}
-
-// pager keeps a copy with the service that puts off collection for it. Others may
-// have collected the position by now, the client's own site included.
-type pager struct {
-	cluster *Cluster
-	holder  peers.Service
-}
-
-func (p *pager) read(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
-	result := p.cluster.router.DoVia(ctx, p.holder, req)
-	switch {
-	case result.Err == nil:
-		p.holder = result.From
-	case wire.CodeOf(result.Err) == wire.TooOld && result.From != p.holder && p.holder != peers.Service{}:
-		// A sick holder is better than none.
-		if reply, err := p.cluster.peers.Call(ctx, p.holder, req); err == nil {
-			return reply, nil
-		}
-	}
-	return result.Reply, result.Err
+	defer moment.Close()
+	g := moment.groups()[0]
+	cells, err := g.Cells(ctx)
+	return g.Position(), cells, err
 }
 
 func (c *Cluster) ask(ctx context.Context, req *wire.Request) (*wire.Reply, error) {
