@@ -28,6 +28,7 @@ func commands() []*cli.Command {
 		putCommand(),
 		getCommand(),
 		deleteCommand(),
+		addCommand(),
 		scanCommand(),
 		watchCommand(),
 		txnCommand(),

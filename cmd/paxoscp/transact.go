@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -94,53 +92,6 @@ func (s *session) write(parsed statement.Statement) error {
 	ctx, cancel := withTimeout(s.Context)
 	defer cancel()
 	return s.conclude(s.client.Transact(ctx, s.group, parsed.Write))
-}
-
-type commitLine struct {
-	Outcome  string             `json:"outcome"`
-	Position *txclient.Position `json:"position,omitempty"`
-	ID       txclient.ID        `json:"id"`
-}
-
-func (l commitLine) String() string {
-	text := l.Outcome
-	if l.Position != nil {
-		text += fmt.Sprintf(" at position %d", *l.Position)
-	}
-	if l.ID == "" {
-		return text + ", with nothing written"
-	}
-	return fmt.Sprintf("%s, id %s", text, l.ID)
-}
-
-// conclude prints how a commit ended, and returns its error.
-func (s *session) conclude(result txclient.Result, err error) error {
-	line := commitLine{ID: result.ID}
-	switch {
-	case err == nil:
-		line.Outcome, line.Position = "committed", &result.Position
-	case errors.Is(err, txclient.ErrUnknownOutcome):
-		line.Outcome = "unknown"
-		if !errors.Is(err, txclient.ErrTooOld) {
-			err = fmt.Errorf("%w; it may yet commit, so do not repeat it before you run: %s", err, s.outcomeCommand(result.ID))
-		}
-	case errors.Is(err, txclient.ErrConflict), errors.Is(err, txclient.ErrTooOld):
-		line.Outcome = "aborted"
-	default:
-		return err
-	}
-	// A failure to print must not hide the outcome.
-	if printErr := errors.Join(s.print(line), s.out.Flush()); err == nil && printErr != nil {
-		return fmt.Errorf("%v, but printing that failed: %w", line, printErr)
-	}
-	return err
-}
-
-func (s *session) outcomeCommand(id txclient.ID) string {
-	if printable.Line(s.group) != s.group || strings.HasPrefix(s.group, "-") {
-		return commandLine(s.Context, "outcome", "--quoted", strconv.Quote(s.group), string(id))
-	}
-	return commandLine(s.Context, "outcome", s.group, string(id))
 }
 
 // waitTimer applies --timeout to each wait for the cluster in a transaction that

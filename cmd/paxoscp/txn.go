@@ -19,14 +19,17 @@ func txnCommand() *cli.Command {
 		Usage:     "run one transaction, a statement per line of standard input",
 		ArgsUsage: "GROUP",
 		Description: `Each statement is answered at once:
-  get KEY [ATTR...]       put KEY ATTR=VALUE...     commit
-  scan FROM TO [LIMIT]    delete KEY [ATTR...]      rollback
+  get KEY [ATTR...]       put KEY ATTR=VALUE...       use GROUP
+  scan FROM TO [LIMIT]    delete KEY [ATTR...]        commit
+                          add KEY ATTR DELTA [MIN]    rollback
+The statements after "use" work in that group, in the same transaction.
 A word in double quotes may hold spaces and escapes such as \n and \x00; "" is empty.
 Input that ends without commit is rolled back. A conflict exits 3: run it again.
 --timeout bounds each wait for the cluster, not the whole transaction.
 
-Example:
-  printf '%s\n' 'get alice balance' 'put alice balance=90' commit | paxoscp txn bank`,
+Examples:
+  printf '%s\n' 'get alice balance' 'put alice balance=90' commit | paxoscp txn bank
+  printf '%s\n' 'add alice cents -5 0' 'use us' 'add bob cents 5' commit | paxoscp txn eu`,
 		Flags:  transactionFlags(),
 		Action: runTxn,
 	}
@@ -35,6 +38,8 @@ Example:
 // txn is a transaction that follows its input.
 type txn struct {
 	*session
+	all *txclient.Across
+	// tx is the part in the group that is in use.
 	tx    *txclient.Tx
 	wait  *waitTimer
 	input *statement.Reader
@@ -49,8 +54,9 @@ func runTxn(c *cli.Context) error {
 	}
 	return inSession(c, group, func(s *session) (err error) {
 		t := &txn{session: s, wait: newWaitTimer(c), input: statement.NewReader(c.App.Reader), typed: isTerminal(c.App.Reader)}
-		if t.tx, err = s.client.Begin(t.wait.ctx, group); err == nil {
-			defer t.tx.Rollback()
+		if t.all, err = s.client.BeginAcross(t.wait.ctx, txclient.InGroups(group)); err == nil {
+			defer t.all.Rollback()
+			t.tx = t.all.Group(group)
 			err = t.run()
 		}
 		return t.wait.end(err)
@@ -59,7 +65,7 @@ func runTxn(c *cli.Context) error {
 
 func (t *txn) run() error {
 	if t.typed {
-		notef(t.Context, "reading at position %d; type get, put, delete or scan, then commit or rollback", t.tx.Position())
+		notef(t.Context, "reading at position %d; type get, put, delete, scan, add or use, then commit or rollback", t.tx.Position())
 	}
 	for {
 		var next statement.Statement
@@ -113,7 +119,12 @@ func (t *txn) end(verb statement.Verb) error {
 		defer t.noteRest()
 	}
 	if verb == statement.Commit {
-		return t.conclude(t.tx.Commit(t.wait.ctx))
+		results, err := t.all.Commit(t.wait.ctx)
+		if len(results) == 0 {
+			// It touched no group, or sent nothing.
+			return t.conclude(txclient.Result{Position: t.all.Group(t.group).Position()}, err)
+		}
+		return t.concludeAcross(results, err)
 	}
 	return t.say("rolled back", `{"outcome":"rolled back"}`)
 }
@@ -155,9 +166,12 @@ func (t *txn) answer(s statement.Statement) error {
 		return t.print(printable.NewRow(row.Key, row.Attrs))
 	case statement.Scan:
 		return t.scan(s)
-	}
-	if err := s.Write(t.tx); err != nil {
-		return err
+	case statement.Use:
+		t.tx = t.all.Group(s.Group)
+	default:
+		if err := s.Write(t.tx); err != nil {
+			return err
+		}
 	}
 	return t.say("ok", `{"ok":true}`)
 }

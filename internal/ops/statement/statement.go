@@ -26,6 +26,8 @@ const (
 	Put      Verb = "put"
 	Delete   Verb = "delete"
 	Scan     Verb = "scan"
+	Add      Verb = "add"
+	Use      Verb = "use"
 	Commit   Verb = "commit"
 	Rollback Verb = "rollback"
 )
@@ -38,6 +40,8 @@ var grammar = map[Verb]struct {
 	Put:      {"put KEY ATTR=VALUE...", 2, -1},
 	Delete:   {"delete KEY [ATTR...]", 1, -1},
 	Scan:     {"scan [FROM [TO [LIMIT]]]", 0, 3},
+	Add:      {"add KEY ATTR DELTA [MIN]", 3, 4},
+	Use:      {"use GROUP", 1, 1},
 	Commit:   {"commit", 0, 0},
 	Rollback: {"rollback", 0, 0},
 }
@@ -53,11 +57,20 @@ type Statement struct {
 	// To ends a scan and Limit bounds its rows, unless they are zero.
 	To    string
 	Limit int
+	// Increment is what an add does to its one attribute.
+	Increment txlog.Add
+	// Group is that of a use.
+	Group string
 }
 
-// Write gives a put or a delete to a transaction.
+// Write gives a put, a delete or an add to a transaction.
 func (s Statement) Write(tx *txclient.Tx) error {
-	if len(s.Attrs) == 0 {
+	switch add := s.Increment; {
+	case s.Verb == Add && add.Bounded:
+		return tx.AddAtLeast(s.Key, s.Attrs[0], add.Delta, add.Min)
+	case s.Verb == Add:
+		return tx.Add(s.Key, s.Attrs[0], add.Delta)
+	case len(s.Attrs) == 0:
 		return tx.DeleteRow(s.Key)
 	}
 	for i, attr := range s.Attrs {
@@ -104,7 +117,7 @@ func Arg(arg string, quoted bool) (string, error) { return (&arguments{[]string{
 func parse(verb Verb, words source) (Statement, error) {
 	rule, known := grammar[verb]
 	if !known {
-		return Statement{}, fmt.Errorf("unknown statement %s: use get, put, delete, scan, commit or rollback", printable.Brief(verb))
+		return Statement{}, fmt.Errorf("unknown statement %s: write get, put, delete, scan, add, use, commit or rollback", printable.Brief(verb))
 	}
 	s, n := Statement{Verb: verb}, 0
 	for ; words.more(); n++ {
@@ -133,6 +146,15 @@ func (s *Statement) take(n int, words source) error {
 	switch {
 	case err != nil:
 		return err
+	case s.Verb == Use:
+		return s.takeGroup(word)
+	case s.Verb == Add && n == 2:
+		s.Increment.Delta, err = Integer("delta", word)
+		return err
+	case s.Verb == Add && n == 3:
+		s.Increment.Bounded = true
+		s.Increment.Min, err = Integer("minimum", word)
+		return err
 	case n == 0:
 		s.Key = word
 		if s.Verb != Scan {
@@ -149,6 +171,26 @@ func (s *Statement) take(n int, words source) error {
 		}
 	}
 	return nil
+}
+
+func (s *Statement) takeGroup(name string) error {
+	if name == "" {
+		return errors.New("the group name is empty")
+	}
+	s.Group = name
+	return txlog.CheckSize("group name", len(name), txlog.MaxGroup)
+}
+
+// Integer reads an add's delta or minimum, which what names for the error.
+func Integer(what, word string) (int64, error) {
+	n, err := strconv.ParseInt(word, 10, 64)
+	switch {
+	case errors.Is(err, strconv.ErrRange):
+		return 0, fmt.Errorf("the %s %s does not fit in a signed 64-bit integer", what, printable.Brief(word))
+	case err != nil:
+		return 0, fmt.Errorf("the %s %s is not a whole number, such as 10 or -3", what, printable.Brief(word))
+	}
+	return n, nil
 }
 
 const blanks = " \t"
