@@ -217,15 +217,28 @@ func (p *Process) AwaitLog(text string) {
 // Ask writes a line, and returns the next line of output.
 func (p *Process) Ask(line string) (answer string) {
 	p.t.Helper()
-	if _, err := io.WriteString(p.Stdin, line+"\n"); err != nil {
-		p.t.Fatalf("writing %q: %v\n%s", line, err, p.Stderr())
+	answer, answered := p.TryAsk(line)
+	if !answered {
+		p.t.Fatalf("ended without an answer to %q: %v", line, p.Wait())
 	}
-	p.await(fmt.Sprintf("an answer to %q", line), func() (found bool) {
-		answer, _, found = strings.Cut(p.stdout.String()[p.answered:], "\n")
-		return found
-	})
-	p.answered += len(answer) + 1
 	return answer
+}
+
+// TryAsk is [Process.Ask] for a process that may end instead.
+func (p *Process) TryAsk(line string) (answer string, answered bool) {
+	p.t.Helper()
+	if _, err := io.WriteString(p.Stdin, line+"\n"); err != nil {
+		return "", false
+	}
+	Eventually(p.t, fmt.Sprintf("an answer to %q", line), func() bool {
+		exited := p.Exited()
+		answer, _, answered = strings.Cut(p.stdout.String()[p.answered:], "\n")
+		return answered || exited
+	})
+	if answered {
+		p.answered += len(answer) + 1
+	}
+	return answer, answered
 }
 
 func (p *Process) await(what string, holds func() bool) {
