@@ -44,6 +44,7 @@ func TestBankOnHBase(t *testing.T) {
 func runBank(f *fleet.Fleet, stores []*hbasetest.Instance, surroundings []fault, usual time.Duration) {
 	t, seed, span := f.T, cmp.Or(*seedFlag, 1+rand.Uint64N(1e9)), cmp.Or(*faultsFlag, usual)
 	b := bank.New(f.Cluster)
+	b.HireClerks()
 	n := &nemesis{Fleet: f, stores: stores, bank: b, dice: bank.NewDice(seed, 0), struck: map[string]int{}}
 	defer func() {
 		t.Logf("seed %d, %v: %v; %v", seed, time.Since(f.Started).Round(time.Second), b, n)
@@ -58,8 +59,12 @@ func runBank(f *fleet.Fleet, stores []*hbasetest.Instance, surroundings []fault,
 	stop := b.Open(seed)
 	defer stop()
 	n.run(surroundings, span)
+	// Drops are rare enough for a short run to have had none.
+	f.Await("a drop", func() bool { return b.Drops() > 0 })
 	stop()
 
+	// This comes first, since the checks' reads would finish what they meet.
+	f.AwaitEmptyLedgers()
 	f.Check(b)
 	checkCoverage(n, surroundings)
 }

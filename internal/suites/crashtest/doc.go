@@ -1,5 +1,7 @@
 // Package crashtest runs a bank on real serve processes, on Pebble and on HBase,
-// while services and HBase are killed and frozen and links lose packets.
+// while services and HBase are killed and frozen and links lose packets. Besides
+// transfers within a group, the bank has transfers across groups, counters, watchers and a
+// group that is dropped and used again.
 //
 //	go test ./internal/suites/crashtest -v -timeout 0 -run Pebble -faults 20m
 //

@@ -2,6 +2,9 @@
 // every site move money under every protocol, while a test does its worst to the
 // services. Afterwards no money is missing, each transfer that was acknowledged
 // took effect once, and the history of all transactions is strictly serializable.
+//
+// That needs only level 1. [Bank.HireClerks] adds transfers across groups, increments,
+// drops and watches, in groups of their own.
 package bank
 
 import (
@@ -46,6 +49,12 @@ type Bank struct {
 	timeout time.Duration
 	history history.Recorder
 	tellers []*teller
+
+	// The rest is empty without [Bank.HireClerks].
+	clerks   []*clerk
+	watchers []*watcher
+	counters *counters
+	journal  journal
 }
 
 // New opens the clients. It sends nothing.
@@ -69,13 +78,16 @@ func New(c *clitest.Cluster) *Bank {
 func (b *Bank) Open(seed uint64) (stop func()) {
 	b.fill()
 	shift, endShift := context.WithCancel(b.t.Context())
-	var tellers sync.WaitGroup
+	var staff sync.WaitGroup
+	if b.clerks != nil {
+		b.openOffice(shift, &staff, NewDice(seed, uint64(1+len(b.tellers))))
+	}
 	for i, teller := range b.tellers {
-		tellers.Go(func() { teller.work(shift, NewDice(seed, uint64(1+i))) })
+		staff.Go(func() { teller.work(shift, NewDice(seed, uint64(1+i))) })
 	}
 	return func() {
 		endShift()
-		tellers.Wait()
+		staff.Wait()
 	}
 }
 
@@ -83,6 +95,9 @@ func (b *Bank) Open(seed uint64) (stop func()) {
 // must have stopped, and the cluster must be whole.
 func (b *Bank) Check() {
 	b.checkBooks()
+	if b.clerks != nil {
+		b.checkOffice()
+	}
 	if err := b.history.Check().Err(); err != nil {
 		b.t.Error(err)
 	}
@@ -97,6 +112,11 @@ func (b *Bank) Coverage() map[string]int {
 	for _, t := range b.tellers {
 		seen[fmt.Sprintf("commit by %s in group %s", t.protocol, t.group)] += t.count(committed)
 	}
+	for _, f := range requiredFeats {
+		if b.clerks != nil {
+			seen[string(f)] = b.journal.count(f)
+		}
+	}
 	return seen
 }
 
@@ -105,8 +125,12 @@ func (b *Bank) Unknowns() int { return b.count(unknown) }
 
 func (b *Bank) String() string {
 	n := b.count
-	return fmt.Sprintf("%d commits, %d aborts, %d unavailable, %d unknowns (%d committed, %d aborted, %d too old), %d strict and %d local audits",
+	text := fmt.Sprintf("%d commits, %d aborts, %d unavailable, %d unknowns (%d committed, %d aborted, %d too old), %d strict and %d local audits",
 		n(committed), n(aborted), n(unavailable), n(unknown), n(settledCommitted), n(settledAborted), n(unsettled), n(audited), n(auditedLocally))
+	if b.clerks != nil {
+		text += "; clerks: " + b.journal.String()
+	}
+	return text
 }
 
 func (b *Bank) count(e event) (n int) {
@@ -116,11 +140,16 @@ func (b *Bank) count(e event) (n int) {
 	return n
 }
 
-// Commits counts the acknowledged transfers of each group.
+// Commits counts the acknowledged transfers of each of the tellers' groups, and the
+// clerks' transfers and increments across theirs.
 func (b *Bank) Commits() map[string]int {
 	commits := map[string]int{}
 	for _, t := range b.tellers {
 		commits[t.group] += t.count(committed)
+	}
+	if b.clerks != nil {
+		commits[string(transferAcross)] = b.journal.count(transferAcross)
+		commits[string(incrementAcross)] = b.journal.count(incrementAcross)
 	}
 	return commits
 }

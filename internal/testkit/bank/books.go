@@ -14,9 +14,13 @@ import (
 type books struct {
 	tx     *txclient.Tx
 	record *history.Tx
+	// group is empty if it is the record's own.
+	group string
 	// tag makes each value that is written unique, so a read shows whose write it saw.
 	tag string
 }
+
+func (b *books) note(op history.Op) { b.record.Add(op.In(b.group)) }
 
 func number(value string) (int, error) {
 	digits, _, _ := strings.Cut(value, " ")
@@ -27,23 +31,23 @@ func number(value string) (int, error) {
 func (b *books) get(key string) (int, error) {
 	value, err := b.tx.Get(key, attr)
 	if errors.Is(err, txclient.ErrNotFound) {
-		b.record.Add(history.GetAbsent(key, attr))
+		b.note(history.GetAbsent(key, attr))
 		return 0, nil
 	} else if err != nil {
 		return 0, err
 	}
-	b.record.Add(history.Get(key, attr, string(value)))
+	b.note(history.Get(key, attr, string(value)))
 	return number(string(value))
 }
 
 // set deletes a row that falls to 0.
 func (b *books) set(key string, n int) error {
 	if n == 0 {
-		b.record.Add(history.DeleteRow(key))
+		b.note(history.DeleteRow(key))
 		return b.tx.DeleteRow(key)
 	}
 	value := fmt.Sprint(n, " ", b.tag)
-	b.record.Add(history.Put(key, attr, value))
+	b.note(history.Put(key, attr, value))
 	return b.tx.Put(key, attr, []byte(value))
 }
 
@@ -64,7 +68,7 @@ func (b *books) total() (sum int, err error) {
 		}
 		sum, op.Rows = sum+n, append(op.Rows, seen)
 	}
-	b.record.Add(op)
+	b.note(op)
 	return sum, nil
 }
 

@@ -55,6 +55,8 @@ type style struct {
 	readOnly, local bool
 	// byHand asks for Begin and Commit, in place of Update or View.
 	byHand bool
+	// named are the groups that a transaction across groups announces.
+	named []string
 }
 
 // work finishes its last transaction, and settles it, after the shift has ended.
