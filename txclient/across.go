@@ -3,6 +3,7 @@ package txclient
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -103,19 +104,24 @@ func (a *Across) Commit(ctx context.Context) (map[string]Result, error) {
 	}
 	a.end()
 	defer a.model.turn.release()
-	if err := new(a.faults()).commitObstacle(); err != nil {
-		return nil, err
+	// A refusal that the client found rests on the reads, which may disagree.
+	obstacle := new(a.faults()).commitObstacle()
+	if obstacle != nil && !errors.Is(obstacle, ErrRefused) {
+		return nil, obstacle
 	}
 	for _, tx := range a.txs {
 		tx.ctx = ctx
 	}
-	if a.writes() {
+	if obstacle == nil && a.writes() {
 		return a.commit(ctx)
 	}
 	if len(a.touched()) > 1 {
 		if stale, err := a.stale(ctx, nil); err != nil || stale {
 			return nil, cmp.Or(err, errStale)
 		}
+	}
+	if obstacle != nil {
+		return nil, obstacle
 	}
 	return a.positions(), nil
 }

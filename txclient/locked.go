@@ -19,7 +19,7 @@ func (tx *Tx) passLock(read *wire.Read, next txlog.Position, n int) error {
 	if tx.pinned && next > tx.at {
 		if err := tx.moveTo(next); err != nil {
 			// A claim for the rerun should cover this read too.
-			tx.reads = withRead(tx.reads, read)
+			addRead(&tx.reads, read)
 			return err
 		}
 	}
@@ -64,15 +64,18 @@ func (tx *Tx) readsHold(reads txlog.ReadSet, through txlog.Position) (bool, erro
 // original stays as it is, since a scan under way extends its range there.
 func withRead(reads txlog.ReadSet, read *wire.Read) txlog.ReadSet {
 	all := txlog.ReadSet{Cells: slices.Clone(reads.Cells), Ranges: slices.Clone(reads.Ranges)}
-	switch {
-	case read == nil:
-	case len(read.Attrs) == 0:
-		all.Ranges = append(all.Ranges, txlog.Range{From: read.From.Key, To: read.To})
-	default:
-		for _, attr := range read.Attrs {
-			all.Cells = append(all.Cells, txlog.Cell{Key: read.From.Key, Attr: attr})
-		}
+	if read != nil {
+		addRead(&all, read)
 	}
 	all.Normalize()
 	return all
+}
+
+func addRead(reads *txlog.ReadSet, read *wire.Read) {
+	if len(read.Attrs) == 0 {
+		reads.Ranges = append(reads.Ranges, txlog.Range{From: read.From.Key, To: read.To})
+	}
+	for _, attr := range read.Attrs {
+		reads.Cells = append(reads.Cells, txlog.Cell{Key: read.From.Key, Attr: attr})
+	}
 }

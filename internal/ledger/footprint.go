@@ -12,7 +12,7 @@ type Footprint struct {
 	reads txlog.ReadSet
 	// writes are in the order of compareWrites.
 	writes []txlog.Write
-	// all stands for a write of every row.
+	// all stands for a write of every row. Its reads are then of every row too.
 	all bool
 	// sumsLater is set for a part, whose increments return nothing. Any other's sums must
 	// count each part that has a yes, since that may be acknowledged before its resolve.
@@ -54,7 +54,7 @@ func NewFootprint(reads txlog.ReadSet, writes []txlog.Write) Footprint {
 func FootprintOf(tx *txlog.Tx) Footprint {
 	switch {
 	case tx.Drop, tx.Claim != nil && tx.Claim.All:
-		return Footprint{all: true, writtenKeys: anyKey}
+		return Footprint{all: true, writtenKeys: anyKey, reads: txlog.ReadSet{Ranges: []txlog.Range{{}}}, readKeys: anyKey}
 	case tx.Claim != nil:
 		return NewFootprint(tx.Claim.Reads, tx.Claim.Writes)
 	}

@@ -40,7 +40,7 @@ type Claim struct {
 	// Reads and Writes are what the owner touched. The writes have no values.
 	Reads  ReadSet
 	Writes []Write
-	// All stands for a write of every row.
+	// All stands for a read and a write of every row.
 	All bool
 	// Patience is how many milliseconds the others leave the claim alone.
 	Patience int64

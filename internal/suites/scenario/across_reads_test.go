@@ -204,3 +204,42 @@ func TestFirstReleaseIsNotShownAVoteThatItWouldTakeApart(t *testing.T) {
 		}
 	})
 }
+
+func TestScanGoesOnAfterAMoveInItsBodyHasFailed(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		client := twoGroups(c, txclient.Leader)
+		client.Set("a", "0", "b", "0")
+		beginByHand(c, putting("y"), putting("y")).lock(Group, other)
+		tx := client.Start()
+		_, err := tx.GetRow("a")
+		c.Must(err)
+		client.Set("a", "2")
+		for range tx.Scan("a", "c", 0) {
+			_, err = tx.Get("y", Attr)
+			c.ExpectAborted(err)
+		}
+		tx.MustAbort()
+	})
+}
+
+func TestRefusalThatRestsOnGroupsThatDisagreeIsAConflict(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		client := twoGroups(c, txclient.Leader)
+		for _, torn := range []bool{true, false} {
+			txs, err := client.BeginAcross(c.Context())
+			c.Must(err)
+			c.Wrap(txs.Group(Group)).Value("x")
+			if torn {
+				c.Must(client.UpdateAcross(c.Context(), putBoth("x", "1")))
+			}
+			c.Must(txs.Group(other).AddAtLeast("n", Attr, -1, 0))
+			_, err = txs.Group(other).Get("n", Attr)
+			expectRefused(c, err, "below 0")
+			if _, err = txs.Commit(c.Context()); torn {
+				c.ExpectAborted(err)
+			} else {
+				expectRefused(c, err, "below 0")
+			}
+		}
+	})
+}

@@ -3,6 +3,7 @@ package scenario
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"testing"
 	"time"
@@ -88,6 +89,20 @@ func TestLongTransactionWinsAgainstASmallWriter(t *testing.T) {
 		if took := timed(func() { small.Set("x", "1") }); took > untended {
 			c.T.Errorf("the next writer waited %v for the claim to end", took)
 		}
+	})
+}
+
+func TestWriterTooLargeToListWhatItClaimsWins(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		small := twoGroups(c, txclient.Leader)
+		defer keepDoing(1, func(ctx context.Context) error { return small.Update(ctx, Group, rewrite) })()
+		c.Must(c.Client("b", txclient.Leader).Update(c.Within(2*Timeout), Group, func(tx *txclient.Tx) error {
+			defer time.Sleep(5 * Near)
+			for i := range 70 {
+				c.Must(tx.Put(fmt.Sprintf("%04000d", i), Attr, nil))
+			}
+			return rewrite(tx)
+		}))
 	})
 }
 
