@@ -128,7 +128,7 @@ func TestWatchBelowTheHorizonIsTooOldAndStartsOverFromAScan(t *testing.T) {
 
 // The scan has two pages. Between them the reader is slower than the history is long.
 func TestScanOfAWatchStaysAtOnePosition(t *testing.T) {
-	Run(t, Layout{Stopped: true}, func(c *Cluster) {
+	Run(t, Layout{Sites: 1, Stopped: true}, func(c *Cluster) {
 		c.Config.History = time.Second
 		c.Form()
 		client, large := c.Client("a", txclient.Leader), string(make([]byte, 1<<20))

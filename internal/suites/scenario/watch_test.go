@@ -164,7 +164,7 @@ func TestWatchEndsWithItsContextOrItsClient(t *testing.T) {
 
 // Each transaction is nearly as large as one may be, so no two fit one message.
 func TestWatchPagesThroughLargeTransactions(t *testing.T) {
-	Run(t, Layout{}, func(c *Cluster) {
+	Run(t, Layout{Sites: 1}, func(c *Cluster) {
 		client := c.Client("a", txclient.Leader)
 		client.Set("x", "0")
 		cursor := cursorNow(client, Group)
