@@ -165,3 +165,19 @@ func TestGroupsBeyondTheLimitRestEarly(t *testing.T) {
 		}
 	})
 }
+
+func TestDropThatAPinHeldUpIsFreedThoughItsGroupRests(t *testing.T) {
+	for ticks := range 4 {
+		Run(t, Layout{Sites: 1, GroupIdleTime: restAfter}, func(c *Cluster) {
+			client := c.Client("a", txclient.Leader)
+			at := txlog.Position(client.Set("x", "2").Position)
+			time.Sleep(time.Duration(ticks) * Timeout / 4)
+			c.Ask("a", wire.Request{Read: &wire.Read{At: at, Hold: true}})
+			drop := mustDrop(client)
+			time.Sleep(20 * Timeout)
+			if left := storedUpTo(c, "a", drop); left > 0 {
+				c.T.Errorf("%d versions are left after the pin has ended", left)
+			}
+		})
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/ledger"
@@ -51,8 +52,8 @@ type Tender struct {
 	worker work.Worker
 	// seen holds when each row was first seen. Only the worker uses it.
 	seen map[rowID]time.Time
-	// tending is set while the last tick found rows. Only Tick uses it.
-	tending bool
+	// tending is set while the last tick found rows.
+	tending atomic.Bool
 }
 
 // rowID names a row, whichever copy of the ledger it is from.
@@ -61,14 +62,13 @@ type rowID struct {
 	at   txlog.Position
 }
 
-// Tick starts the work that is due, and waits for none. Calls must not overlap.
+// Tick starts the work that is due, and waits for none.
 func (t *Tender) Tick() {
 	filled := t.Replica.Status().Ledger.Filled() > 0
 	// One more run frees what the worker remembers.
-	if filled || t.tending {
+	if wasFilled := t.tending.Swap(filled); filled || wasFilled {
 		t.worker.Kick(t.Finisher.Scope, t.tend)
 	}
-	t.tending = filled
 }
 
 func (t *Tender) tend() {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/paxoscp/paxoscp/internal/txlog"
 )
 
 // idleTicks is how many of a catalog's ticks pass for each one of an idle group.
@@ -53,10 +55,11 @@ func (c *Catalog[G, M]) holdAgain(o *opened[G, M]) bool {
 }
 
 // tickOne ticks a group that is held, if it is busy or has its turn. Being busy counts
-// as a use, since a group may be so without requests to this service.
+// as a use, since a group may be so without requests to this service. But one that is only
+// being visited rests as soon as it is done.
 func (c *Catalog[G, M]) tickOne(o *opened[G, M], turn bool) (idle bool) {
 	idle = o.group.Idle()
-	if !idle {
+	if !idle && o.usedAt.Load() != never {
 		c.noteUse(o)
 	}
 	if turn || !idle {
@@ -87,10 +90,10 @@ func (c *Catalog[G, M]) retireUnused(idle []lastUse[G, M], previousTick int64) {
 }
 
 // retire lets a group rest, unless it is held, has work, or was used after a time. It
-// needs the lock.
+// needs the lock. The system group never rests, not even before it is held.
 func (c *Catalog[G, M]) retire(o *opened[G, M], unusedSince int64) bool {
 	e := o.entry
-	if e.open != o || o.users.Load() > 0 || o.usedAt.Load() > unusedSince {
+	if e.name == txlog.System || e.open != o || o.users.Load() > 0 || o.usedAt.Load() > unusedSince {
 		return false
 	}
 	memo, retired := o.group.Retire()

@@ -129,3 +129,26 @@ func TestOnlySoManyGroupsAreVisitedAtOnce(t *testing.T) {
 		r.expectOpen(txlog.Group(fmt.Sprint(maxVisits+9)), true)
 	})
 }
+
+func TestVisitedGroupRestsOnceItHasCaughtUp(t *testing.T) {
+	withRig(t, nil, func(r *rig) {
+		opened := make(chan *fakeGroup, 1)
+		r.prepare = func(g *fakeGroup) { opened <- g }
+		r.Expect("g", 1)
+		r.tickFor(timeout)
+		r.expectOpen("g", true)
+		(<-opened).idle = true
+		r.tickFor(timeout)
+		r.expectOpen("g", false)
+	})
+}
+
+func TestSystemGroupDoesNotRestBeforeItIsHeld(t *testing.T) {
+	withIdleGroups(t, func(r *rig) {
+		if err := r.openOne(txlog.System, false, false); err != nil {
+			t.Fatal(err)
+		}
+		r.tickFor(timeout)
+		r.expectOpen(txlog.System, true)
+	})
+}

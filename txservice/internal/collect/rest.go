@@ -39,6 +39,10 @@ func (c *Collector) Retire() *Memo {
 	c.timeline.note(time.Now(), status.Decided, c.bytesBefore, 0)
 	c.countUnswept()
 	c.followDrops()
+	if c.cutShort {
+		// The memo has no other way to say that the next pass must not wait.
+		c.passAt = time.Time{}
+	}
 	dueAt := earlier(c.horizonDueAt(history), c.sweepDueAt())
 	if nextPass := c.passAt.Add(history / passesPerHistory); !dueAt.IsZero() && dueAt.Before(nextPass) {
 		dueAt = nextPass
