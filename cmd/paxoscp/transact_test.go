@@ -28,7 +28,7 @@ func TestTransactionCommands(t *testing.T) {
 	shared := clitest.Start(t, "a", "b", "c")
 	for name, test := range map[string]func(*testing.T, *clitest.Shell){
 		"rows": testRowCommands, "bytes": testAnyBytes, "conflict": testTxnConflict, "rollback": testTxnRollsBack, "log": testLogCommand,
-"add": testAddCommand, "use": testTxnAcrossGroups,
+		"add": testAddCommand, "use": testTxnAcrossGroups,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, &clitest.Shell{T: t, Dir: shared.Dir}) })
 	}
