@@ -53,17 +53,18 @@ func testTxnAcrossGroups(t *testing.T, sh *clitest.Shell) {
 
 func TestAnUnknownOutcomeAcrossGroupsNamesACommandThatSettlesIt(t *testing.T) {
 	t.Parallel()
-	c := clitest.Start(t, "a")
+	c := clitest.Start(t, "a", "b", "c")
 	c.Pipe("put k a=0\nuse b\nput k a=0\ncommit\n", "txn", "c").Want(0)
-	txn := c.Spawn("txn", "c", "--timeout", "1s")
+	txn := c.Spawn("txn", "c", "--timeout", "3s")
 	for _, line := range []string{"get k", "put k a=1", "use b", "get k", "put k a=1"} {
 		txn.Ask(line)
 	}
-	// A first use of level 2 asks the service, which must not be what goes unanswered.
-	c.Pause("a")
+	c.Pause("b")
+	c.Pause("c")
 	txn.Ask("commit")
 	unknown := txn.Wait().Want(4, "unknown in b, id ", "; in c, id ")
-	c.Resume("a")
+	c.Resume("b")
+	c.Resume("c")
 	_, command, _ := strings.Cut(strings.TrimSpace(unknown.Stderr), "before you run: paxoscp ")
 	settled := c.Run(strings.Fields(command)...)
 	value, final := map[int]string{0: "k a=1", 3: "k a=0"}[settled.Status]

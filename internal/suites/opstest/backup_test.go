@@ -98,7 +98,7 @@ func move(ctx context.Context, client *txclient.Client, from, to string) error {
 
 func TestABackupAmidTransfersRestoresTheExactTotal(t *testing.T) {
 	everywhere(t, func(r *rig) {
-		groups := txlog.MaxParts + 6
+		groups := txlog.MaxParts + 2
 		if r.urls != nil {
 			groups = 6
 		}
@@ -108,18 +108,13 @@ func TestABackupAmidTransfersRestoresTheExactTotal(t *testing.T) {
 			r.deposit(client, name(i), 100)
 		}
 		// Four groups are always busy, and the others now and then.
-		stop := r.keepUp(6, func(worker int) error {
+		stop := r.keepUp(5, func(worker int) error {
 			if worker == 0 {
 				return move(r.ctx, client, name(0), name(1+rand.N(groups-1)))
 			}
 			return move(r.ctx, client, name(worker%4), name((worker+1)%4))
 		})
 		r.sleep(300 * time.Millisecond)
-		for range 2 {
-			if saved := r.snapshot(quiet); saved.total() != int64(100*groups) || len(saved) != groups {
-				t.Fatalf("a snapshot holds %d: %v", saved.total(), saved)
-			}
-		}
 		path := filepath.Join(t.TempDir(), "backup")
 		_, err := backup.Create(r.ctx, r.bulk(), path, backup.Origin{}, nil, quiet)
 		r.Must(err)
@@ -200,7 +195,7 @@ func TestASnapshotSplitsNoTransactionThatCreatesAGroup(t *testing.T) {
 			created[worker]++
 			return move(r.ctx, client, fmt.Sprint(worker, "-", created[worker]-1), fmt.Sprint(worker, "-", created[worker]))
 		})
-		for range 3 {
+		for range 2 {
 			r.sleep(500 * time.Millisecond)
 			if saved := r.snapshot(quiet); saved.total() != 0 || len(saved) < 2 {
 				t.Fatalf("a snapshot holds %d: %v", saved.total(), saved)

@@ -168,7 +168,7 @@ func testReleasedClientsUnderLoad(t *testing.T, c *clitest.Cluster) {
 					t.Fatalf("a released client read %v, after %d were sent and %d moved", row, acknowledged, moved)
 				}
 				txn.Ask(fmt.Sprintf("put k left=%q moved=%q", txlog.Integer(row["left"]-1), txlog.Integer(row["moved"]+1)))
-				txn.Ask("commit")
+				txn.TryAsk("commit")
 			}
 			if settle(released, "eu", txn.Wait()) {
 				moved++
