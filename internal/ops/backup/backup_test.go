@@ -113,6 +113,15 @@ func TestARowLargerThanATransactionIsRestored(t *testing.T) {
 	bulktest.Equal(t, to.Scan("c", "g"), want)
 }
 
+func TestAGroupWithNoRowsIsRestoredToo(t *testing.T) {
+	t.Parallel()
+	c := bulktest.Start(t, localcluster.Options{})
+	must(t, Restore(t.Context(), c.Bulk, groupsOf(t, content{groupHead{name: "emptied"}, nil}), quiet))
+	if all := backUp(t, c, quiet); len(all) != 1 || all[0].Name != "emptied" || all[0].Cells != 0 {
+		t.Errorf("the cluster has the groups %+v", all)
+	}
+}
+
 func TestAFailedBackupLeavesNoFileAndHarmsNone(t *testing.T) {
 	t.Parallel()
 	c, dir := bulktest.Start(t, localcluster.Options{}), t.TempDir()

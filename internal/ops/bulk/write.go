@@ -41,20 +41,23 @@ type writer struct {
 }
 
 // Write puts the cells into a group, in many transactions. Of two cells with one
-// key and attribute, the later wins.
+// key and attribute, the later wins. With no cells, it still makes the group exist.
 //
 // The tally counts the start of the stream that is known to be committed, even
 // after an error. Some later cells may be committed too, but nothing commits
 // after Write has returned unless the error is a [txclient.ErrUnknownOutcome].
 func (c *Cluster) Write(ctx context.Context, group txlog.Group, cells Cells, progress Progress) (Tally, error) {
-	// This creates the group even if there are no cells.
-	if _, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{}}); err != nil {
+	begun, err := c.ask(ctx, &wire.Request{Group: group, Begin: &wire.Begin{}})
+	if err != nil {
 		return Tally{}, err
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	w := &writer{cluster: c, group: group, progress: progress}
-	err := w.write(ctx, cells)
+	err = w.write(ctx, cells)
+	if err == nil && w.committed.Cells == 0 && !begun.Chain.Exists() {
+		err = c.createEmpty(ctx, group)
+	}
 	stop()
 	for _, b := range w.window {
 		if late := <-b.done; errors.Is(late, txclient.ErrUnknownOutcome) && !errors.Is(err, txclient.ErrUnknownOutcome) {
@@ -62,6 +65,18 @@ func (c *Cluster) Write(ctx context.Context, group txlog.Group, cells Cells, pro
 		}
 	}
 	return w.committed, err
+}
+
+// createEmpty makes a group exist, which takes a write. It deletes a row that is not there.
+func (c *Cluster) createEmpty(ctx context.Context, group txlog.Group) error {
+	ctx, cancel := c.step(ctx)
+	defer cancel()
+	return c.client.Update(ctx, string(group), func(tx *txclient.Tx) error {
+		if _, err := tx.GetRow(""); !errors.Is(err, txclient.ErrNotFound) {
+			return err
+		}
+		return tx.DeleteRow("")
+	})
 }
 
 func (w *writer) write(ctx context.Context, cells Cells) error {
