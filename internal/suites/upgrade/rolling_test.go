@@ -165,5 +165,6 @@ func (r *rollout) useReleasedTools() {
 	r.released.Run("status").Want(0, bank.Mixed)
 	r.released.Run("backup", "all.backup").Want(0, "backed up released")
 	r.released.Run("gc", "released", "--keep", "0").Want(0)
-	r.Verify(r.released)
+	// It miscounts a log with claims, which the bank's tellers make from level 2 on.
+	r.Verify(r.released, "released")
 }

@@ -25,13 +25,14 @@ func (f *Fleet) Check(b *bank.Bank) {
 	}
 }
 
-// Verify demands that the command of that name finds the same rows at every site.
-func (f *Fleet) Verify(shell *clitest.Shell) {
+// Verify demands that the command of that name finds the same rows at every site, in
+// the named groups or in all.
+func (f *Fleet) Verify(shell *clitest.Shell, groups ...string) {
 	var summary struct {
 		Rows  int
 		Sites []string
 	}
-	result := shell.Verify("--json")
+	result := shell.Verify(append([]string{"--json"}, groups...)...)
 	result.Decode(&summary)
 	if result.Want(0); summary.Rows == 0 || len(summary.Sites) != len(f.Cluster.Config.Sites) {
 		f.T.Errorf("want rows compared at every site, got %v", result)
