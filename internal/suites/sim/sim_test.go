@@ -21,6 +21,7 @@ var (
 	repeats   = flag.Int("repeat", 1, "how often to run each seed, unless it fails sooner")
 	coverage  = flag.Bool("coverage", true, "fail a large batch that misses a rare path")
 	keepGoing = flag.Bool("keep-going", false, "run the remaining seeds after a failure")
+	spanning  = flag.Bool("across", false, "skip the seeds that have no transactions across groups")
 )
 
 // coverageSeeds is the size of batch that must reach every rare path.
@@ -33,6 +34,9 @@ const hangAfter = 2 * time.Minute
 func TestSeeds(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // runs are small and short
 	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
+		if *spanning && newPlan(seed).across == 0 {
+			continue
+		}
 		for range *repeats {
 			if !t.Run(fmt.Sprint(seed), func(t *testing.T) { runSeed(t, seed) }) && !*keepGoing {
 				t.FailNow()
@@ -41,7 +45,7 @@ func TestSeeds(t *testing.T) {
 	}
 	reached := func(what string, count uint64) {
 		t.Logf("%-24s %d", what, count)
-		if count == 0 && *coverage && *seedCount >= coverageSeeds {
+		if count == 0 && *coverage && !*spanning && *seedCount >= coverageSeeds {
 			t.Errorf("no seed reached this: %s", what)
 		}
 	}
