@@ -55,6 +55,9 @@ func (w *world) contend(d dice) {
 	slow, s := join("slow"), draw("slow")
 	s.ops = slices.Insert(s.ops, 0, history.GetAbsent(hot, counter))
 	s.pauseBeforeCommit = timeout/4 + 2*roundTrip
+	if d.chance(0.5) {
+		w.backUp(d)
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), turnBound)
 	defer cancel()
 	start := time.Now()

@@ -67,6 +67,9 @@ func (w *world) drawFaults(d dice) (kinds []func(dice), pace time.Duration) {
 	if w.across > 0 && d.chance(0.7) {
 		kinds = append(kinds, w.ambush)
 	}
+	if w.across > 0 && d.chance(0.4) && w.theme != sickness {
+		kinds = append(kinds, w.backUp)
+	}
 	for _, chore := range []func(dice){w.backUp, w.rotateKey} {
 		// A backup puts off collection, which a sick minority must not.
 		if d.chance(share/2) && w.theme != sickness {

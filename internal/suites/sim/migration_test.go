@@ -114,7 +114,8 @@ func (m *migration) finish() {
 	}
 	for _, group := range []txlog.Group{imported, restored} {
 		w.eventually("reading what was migrated", func(ctx context.Context) error {
-			_, rows, err := copyGroup(peers.WithNetwork(ctx, w.Net.Host("migrator")), w.anyConfig(), group)
+			copies, err := copyGroups(peers.WithNetwork(ctx, w.Net.Host("migrator")), w.anyConfig(), []txlog.Group{group})
+			rows := copies[group].rows
 			if err == nil && len(rows) != migratedRows {
 				w.T.Errorf("group %s has %d rows, want %d", group, len(rows), migratedRows)
 			}

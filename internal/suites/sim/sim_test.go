@@ -50,6 +50,7 @@ func TestSeeds(t *testing.T) {
 		}
 	}
 	reached("backup", backups.Load())
+	reached("backup across groups", backupsAcross.Load())
 	reached("migration that was rerun", migrations.Load())
 	reached("read of a cache's file", filedReads.Load())
 	reached("stop for damage", haltsForDamage.Load())
