@@ -16,6 +16,7 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/ops/backup"
 	"github.com/paxoscp/paxoscp/internal/ops/bulk"
+	"github.com/paxoscp/paxoscp/internal/testkit/simnet"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/txclient"
 )
@@ -98,7 +99,7 @@ func move(ctx context.Context, client *txclient.Client, from, to string) error {
 
 func TestABackupAmidTransfersRestoresTheExactTotal(t *testing.T) {
 	everywhere(t, func(r *rig) {
-		groups := txlog.MaxParts + 2
+		groups := txlog.MaxParts
 		if r.urls != nil {
 			groups = 6
 		}
@@ -114,15 +115,18 @@ func TestABackupAmidTransfersRestoresTheExactTotal(t *testing.T) {
 			}
 			return move(r.ctx, client, name(worker%4), name((worker+1)%4))
 		})
-		r.sleep(300 * time.Millisecond)
+		// In two more, there is always a transfer that is resolved on one side only.
+		s := r.sender("a")
+		finish := s.abandoning()
+		r.Eventually("a transfer is half resolved", func() bool { return s.chain("eu").Ledger.Proofs > 0 })
 		path := filepath.Join(t.TempDir(), "backup")
 		_, err := backup.Create(r.ctx, r.bulk(), path, backup.Origin{}, nil, quiet)
 		r.Must(err)
 		stop()
-		r.verify()
+		finish("a")
 
 		r.restoreAnew(path, "d")
-		if restored := r.snapshot(quiet); restored.total() != int64(100*groups) || len(restored) != groups || restored["g00"] == 100 {
+		if restored := r.snapshot(quiet); restored.total() != int64(100*groups) || len(restored) != groups+2 || restored["g00"] == 100 {
 			t.Errorf("the restored groups hold %d: %v", restored.total(), restored)
 		}
 	})
@@ -162,24 +166,35 @@ func TestASnapshotKeepsTheOrderOfCommitsInDifferentGroups(t *testing.T) {
 	simulated(t, func(r *rig) {
 		r.form("a", "b", "c")
 		client := r.client("a")
-		var created atomic.Int64
-		add := func(tx *txclient.Tx) error { return tx.Add("account", "n", 1) }
+		// The groups' positions are thus taken at different times.
+		r.Net.Set("operator", "a0", simnet.Faults{Jitter: 200 * time.Millisecond})
 		r.keepUp(1, func(int) error {
+			add := func(tx *txclient.Tx) error { return tx.Add("account", "n", 1) }
 			return errors.Join(client.Update(r.ctx, "first", add), client.Update(r.ctx, "second", add))
 		})
-		// Groups are also created faster than a snapshot can be fixed.
-		r.keepUp(1, func(int) error { return client.Update(r.ctx, fmt.Sprint("new", created.Add(1)), add) })
+		r.sleep(500 * time.Millisecond)
 		for range 3 {
-			r.sleep(300 * time.Millisecond)
 			saved := r.snapshot(quiet)
 			if ahead := saved["first"] - saved["second"]; ahead < 0 || ahead > 1 || saved["first"] == 0 {
 				t.Errorf("first is at %d and second at %d", saved["first"], saved["second"])
 			}
-			for i := range len(saved) - 2 {
-				if saved[txlog.Group(fmt.Sprint("new", i+1))] != 1 {
-					t.Fatalf("new group %d is missing from %v", i+1, saved)
-				}
-			}
+		}
+	})
+}
+
+func TestASnapshotIsFoundWhileGroupsAreCreatedWithoutAPause(t *testing.T) {
+	t.Parallel()
+	simulated(t, func(r *rig) {
+		r.form("a", "b", "c")
+		client := r.client("a")
+		var created atomic.Int64
+		r.keepUp(3, func(int) error {
+			return client.Update(r.ctx, fmt.Sprint(created.Add(1)), func(tx *txclient.Tx) error { return tx.Add("account", "n", 1) })
+		})
+		r.sleep(500 * time.Millisecond)
+		finished := created.Load() - 3
+		if saved := r.snapshot(quiet); saved.total() != int64(len(saved)) || saved.total() < finished || finished < 1 {
+			t.Errorf("after %d groups were created, a snapshot holds %v", finished, saved)
 		}
 	})
 }
