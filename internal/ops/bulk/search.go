@@ -20,10 +20,10 @@ const (
 	// round may find another that is written only now and then.
 	claimAllRound = 5
 	maxRounds     = 12
-	// A round lists the groups at most maxListings times, and from exactListings on settles
-	// for [listCutOff].
+	// A round lists the groups at most maxListings times, and at exactListings may
+	// settle for [listCutOff].
 	exactListings = 3
-	maxListings   = 8
+	maxListings   = 16
 )
 
 // search looks for a moment, in rounds. A round starts with a position in every group,
@@ -167,7 +167,8 @@ func (s *search) chaseList(ctx context.Context, claimed *[]*GroupAt) (listState,
 		if err != nil || len(added) == 0 {
 			return listComplete, err
 		}
-		if listings >= exactListings {
+		// Only once, since the look slows the chase.
+		if listings == exactListings {
 			if err := eachGroup(ctx, added, refresh); err != nil {
 				return listOpen, err
 			}
@@ -176,6 +177,9 @@ func (s *search) chaseList(ctx context.Context, claimed *[]*GroupAt) (listState,
 			}
 		}
 		*claimed = append(*claimed, added...)
+		for _, g := range added {
+			s.busy[g] = true
+		}
 		if err := eachGroup(ctx, added, s.claim); err != nil {
 			return listOpen, err
 		}
