@@ -155,27 +155,30 @@ func testReleasedClientsUnderLoad(t *testing.T, c *clitest.Cluster) {
 	clitest.Eventually(t, "the load", func() bool { return sent.Load() > 0 && added.Load() > 0 })
 
 	released, moved := c.Released(), int64(0)
-	for _, protocol := range protocols {
-		for tries, before := 0, moved; tries < 5 || moved == before; tries++ {
-			if tries == 40 {
-				t.Logf("under %s, no released transaction got through", protocol)
-				break
+	move := func(protocol string) (committed bool) {
+		acknowledged := sent.Load()
+		txn := released.Spawn("txn", "eu", "--protocol", protocol, "--timeout", "1m")
+		if row := readRow(t, txn); row != nil {
+			if row["left"]+row["sent"]+row["added"]+row["moved"] != 0 || row["sent"] < acknowledged || row["moved"] != moved {
+				t.Fatalf("a released client read %v, after %d were sent and %d moved", row, acknowledged, moved)
 			}
-			acknowledged := sent.Load()
-			txn := released.Spawn("txn", "eu", "--protocol", protocol, "--timeout", "1m")
-			if row := readRow(t, txn); row != nil {
-				if row["left"]+row["sent"]+row["added"]+row["moved"] != 0 || row["sent"] < acknowledged || row["moved"] != moved {
-					t.Fatalf("a released client read %v, after %d were sent and %d moved", row, acknowledged, moved)
-				}
-				txn.Ask(fmt.Sprintf("put k left=%q moved=%q", txlog.Integer(row["left"]-1), txlog.Integer(row["moved"]+1)))
-				txn.TryAsk("commit")
-			}
-			if settle(released, "eu", txn.Wait()) {
-				moved++
-			}
+			txn.Ask(fmt.Sprintf("put k left=%q moved=%q", txlog.Integer(row["left"]-1), txlog.Integer(row["moved"]+1)))
+			txn.TryAsk("commit")
+		}
+		if committed = settle(released, "eu", txn.Wait()); committed {
+			moved++
+		}
+		return committed
+	}
+	for range 5 {
+		for _, protocol := range protocols {
+			move(protocol)
 		}
 	}
 	stop()
+	for _, protocol := range protocols {
+		clitest.Eventually(t, "a commit under "+protocol+" once the load has ended", func() bool { return move(protocol) })
+	}
 	for attr, want := range map[string]int64{"left": -sent.Load() - added.Load() - moved, "sent": sent.Load(), "added": added.Load(), "moved": moved} {
 		c.Run("add", "eu", "k", attr, "0", "--json").Want(0, fmt.Sprintf(`"value":%d}`, want))
 	}
