@@ -24,7 +24,7 @@ type edit struct{ file, old, new string }
 
 var (
 	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs, acrossBugs)
-	bugs        = slices.Concat(clusterBugs, coreBugs, watchBugs)
+	bugs        = slices.Concat(clusterBugs, coreBugs, groupBugs, watchBugs)
 )
 
 func TestEachPlantedBugIsCaught(t *testing.T) {
