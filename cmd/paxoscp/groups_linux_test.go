@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -23,9 +24,7 @@ var manyGroups = flag.Int("groups", 0, "how many groups TestManyGroupsFitInMemor
 // memoryRig is three services on Pebble, whose memory it reports.
 type memoryRig struct {
 	*clitest.Cluster
-	t *testing.T
-	// http holds each site's address for metrics and profiles.
-	http  map[string]string
+	t     *testing.T
 	since time.Time
 }
 
@@ -35,10 +34,9 @@ func TestManyGroupsFitInMemory(t *testing.T) {
 		t.Skip("it takes minutes; ask for it with -groups 100000")
 	}
 	sites := []string{"a", "b", "c"}
-	r := &memoryRig{t: t, Cluster: clitest.New(t, clitest.Options{Sites: sites, Timeout: 2 * time.Second}), http: map[string]string{}}
+	r := &memoryRig{t: t, Cluster: clitest.New(t, clitest.Options{Sites: sites, Timeout: 2 * time.Second})}
 	for _, site := range sites {
-		r.http[site] = clitest.Address(t)
-		r.Serve(site, "--http", r.http[site], "--pprof")
+		r.Serve(site, "--http", "0", "--pprof")
 	}
 	r.ServeAll()
 	r.Kill("c")
@@ -134,7 +132,8 @@ func (r *memoryRig) metric(site, name string) (value float64) {
 }
 
 func (r *memoryRig) get(site, path string, eachLine func(string)) {
-	req, err := http.NewRequestWithContext(r.t.Context(), http.MethodGet, "http://"+r.http[site]+path, nil)
+	url := regexp.MustCompile(`url="(http://.*?)/"`).FindStringSubmatch(r.Service(site).Stderr())[1]
+	req, err := http.NewRequestWithContext(r.t.Context(), http.MethodGet, url+path, nil)
 	mustSucceed(r.t, err)
 	reply, err := http.DefaultClient.Do(req)
 	mustSucceed(r.t, err)
