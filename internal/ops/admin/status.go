@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -44,13 +43,16 @@ type ServiceStatus struct {
 	// decided and this one has not applied.
 	Lag uint64
 
-	tips map[txlog.Group]wire.GroupTip
+	// tips are those in order of name that are yet to be compared, and listed is set if
+	// the service gave them all.
+	tips   []wire.GroupTip
+	listed bool
 }
 
 // GroupStatus is a group as the service that is furthest ahead knows it.
 type GroupStatus struct {
 	wire.GroupTip
-	// Behind gives the lag of each site that has any.
+	// Behind gives the lag of each site that has any. It may be nil.
 	Behind map[string]uint64
 }
 
@@ -151,7 +153,7 @@ func causeAt(site string, err error) string {
 
 // readTips also shows whether the service's store answers, which a greeting does not.
 func (a *Admin) readTips(ctx context.Context, service *ServiceStatus) {
-	tips := map[txlog.Group]wire.GroupTip{}
+	var tips []wire.GroupTip
 	call := func(req *wire.Request) (*wire.Reply, error) {
 		// A service that is stuck in its store still says that it is working.
 		ctx, cancel := context.WithTimeout(ctx, 2*a.peers.Timeout())
@@ -163,27 +165,24 @@ func (a *Admin) readTips(ctx context.Context, service *ServiceStatus) {
 			service.Votes, service.Problem = false, cmp.Or(service.Problem, causeAt(service.Site, err))
 			return
 		}
-		tips[tip.Group] = tip
+		tips = append(tips, tip)
 	}
-	service.tips = tips
+	service.tips, service.listed = tips, true
 }
 
+// compareTips merges the services' lists. A service's monitor does that too, so it takes
+// little memory for each group.
 func (s *Status) compareTips() {
-	newest := map[txlog.Group]wire.GroupTip{}
-	for _, service := range s.Services {
-		for name, tip := range service.tips {
-			if best, ok := newest[name]; !ok || tip.Decided > best.Decided || tip.Decided == best.Decided && best.Leader == "" {
-				newest[name] = tip
-			}
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(newest)) {
-		group := GroupStatus{GroupTip: newest[name], Behind: map[string]uint64{}}
+	for newest, found := s.nextGroup(); found; newest, found = s.nextGroup() {
+		group := GroupStatus{GroupTip: newest}
 		for i := range s.Services {
 			service := &s.Services[i]
-			if applied := service.tips[name].Applied; service.tips != nil && applied < group.Decided {
+			if applied := service.takeTip(group.Group).Applied; service.listed && applied < group.Decided {
 				lag := uint64(group.Decided - applied)
 				service.Lag += lag
+				if group.Behind == nil {
+					group.Behind = map[string]uint64{}
+				}
 				group.Behind[service.Site] = max(group.Behind[service.Site], lag)
 			}
 		}
@@ -191,8 +190,31 @@ func (s *Status) compareTips() {
 			s.Groups = append(s.Groups, group)
 		}
 	}
-	// A service's monitor keeps the last status, of however many groups.
+}
+
+// nextGroup returns the first group that is yet to be compared, as the service that is
+// furthest ahead knows it.
+func (s *Status) nextGroup() (best wire.GroupTip, found bool) {
 	for i := range s.Services {
-		s.Services[i].tips = nil
+		if len(s.Services[i].tips) == 0 {
+			continue
+		}
+		tip := s.Services[i].tips[0]
+		ahead := tip.Decided > best.Decided || tip.Decided == best.Decided && best.Leader == "" && (tip.Vacant || !best.Vacant)
+		if !found || tip.Group < best.Group || tip.Group == best.Group && ahead {
+			best, found = tip, true
+		}
 	}
+	return best, found
+}
+
+// takeTip returns the zero tip if the service does not know the next group.
+func (s *ServiceStatus) takeTip(name txlog.Group) (tip wire.GroupTip) {
+	if len(s.tips) > 0 && s.tips[0].Group == name {
+		tip, s.tips = s.tips[0], s.tips[1:]
+	}
+	if len(s.tips) == 0 {
+		s.tips = nil // frees the list
+	}
+	return tip
 }
