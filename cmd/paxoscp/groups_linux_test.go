@@ -34,7 +34,8 @@ func TestManyGroupsFitInMemory(t *testing.T) {
 		t.Skip("it takes minutes; ask for it with -groups 100000")
 	}
 	sites := []string{"a", "b", "c"}
-	r := &memoryRig{t: t, Cluster: clitest.New(t, clitest.Options{Sites: sites, Timeout: 2 * time.Second})}
+	// The history outlasts the run, so each group that rests keeps the larger kind of memo.
+	r := &memoryRig{t: t, Cluster: clitest.New(t, clitest.Options{Sites: sites, Timeout: 2 * time.Second, History: 2 * time.Hour})}
 	for _, site := range sites {
 		r.Serve(site, "--http", "0", "--pprof")
 	}

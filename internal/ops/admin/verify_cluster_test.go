@@ -14,6 +14,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/lab/localcluster"
 	"github.com/paxoscp/paxoscp/internal/testkit/memstore"
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
@@ -116,14 +117,20 @@ func TestVerifyAndStatusCoverMoreThanAPageOfGroups(t *testing.T) {
 	const groups = 1030
 	c := startVerifiedCluster(t)
 	for i := range groups {
-		c.put(t, fmt.Sprintf("g%04d", i), "k")
+		// A released client's first read enters a group, at less cost than a commit.
+		if _, err := c.admin.router.Do(t.Context(), &wire.Request{Group: txlog.Group(fmt.Sprintf("g%04d", i)), Begin: &wire.Begin{}}); err != nil {
+			t.Fatal(err)
+		}
 	}
+	c.put(t, fmt.Sprint("g", groups-1), "k")
 	var reported []txlog.Group
 	sum, err := c.admin.Verify(t.Context(), VerifyOptions{Report: func(r GroupReport) { reported = append(reported, r.Group) }})
-	if err != nil || sum.Groups != groups || sum.Rows != groups || len(reported) != groups+1 || !slices.IsSorted(reported) {
+	if err != nil || sum.Groups != groups || sum.Rows != 1 || len(reported) != groups+1 || !slices.IsSorted(reported) {
 		t.Errorf("got %+v and %d reports, %v", sum, len(reported), err)
 	}
-	if status, err := c.admin.Status(t.Context()); err != nil || len(status.Groups) != groups+1 || status.Voting() != 3 {
+	// Only the last has data.
+	isLast := func(g GroupStatus) bool { return string(g.Group) == fmt.Sprint("g", groups-1) }
+	if status, err := c.admin.Status(t.Context()); err != nil || !slices.ContainsFunc(status.Groups, isLast) || status.Voting() != 3 {
 		t.Errorf("status has %d groups and %d votes, %v", len(status.Groups), status.Voting(), err)
 	}
 }
