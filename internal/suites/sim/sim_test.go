@@ -51,6 +51,8 @@ func TestSeeds(t *testing.T) {
 	}
 	reached("backup", backups.Load())
 	reached("backup across groups", backupsAcross.Load())
+	reached("drop", drops.Load())
+	reached("group left out of a list", omissions.Load())
 	reached("migration that was rerun", migrations.Load())
 	reached("read of a cache's file", filedReads.Load())
 	reached("stop for damage", haltsForDamage.Load())
@@ -93,6 +95,7 @@ func (w *world) run() {
 		w.busy.Go(func() { w.runClient(i) })
 	}
 	w.startInspectors()
+	w.startDropper()
 	defer w.startWatchers()()
 	operator, migration := w.newOperator(), w.startMigration()
 	defer operator.stop()

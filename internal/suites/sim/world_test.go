@@ -75,6 +75,7 @@ func (s *site) writerHost() string { return "writer-" + s.Name }
 func (p plan) simulate(t *testing.T) {
 	w := &world{plan: p, clientKillers: map[int]func(){}}
 	options := virtual.Options{Seed: p.seed, Services: p.services, Shared: p.shared, OnHalt: w.judgeHalt}
+	options.GroupIdleTime = p.groupIdleTime()
 	if p.uncached {
 		options.CacheBytes = -1
 	} else if p.valueSize == cacheFilling {
