@@ -99,8 +99,11 @@ func (m *model) apply(tx txlog.Tx) error {
 	}
 	for _, w := range tx.Writes {
 		if len(w.Adds) > 0 {
-			if sum, err := m.sum(w); err != nil || !bytes.Equal(sum, w.Value) {
-				return fmt.Errorf("makes %x of %s %s, and the log says %x (%w)", w.Value, w.Key, w.Attr, sum, err)
+			switch sum, err := m.sum(w); {
+			case err != nil:
+				return fmt.Errorf("adds to %s %s, and %w", w.Key, w.Attr, err)
+			case !bytes.Equal(sum, w.Value):
+				return fmt.Errorf("makes %x of %s %s, and the log says %x", w.Value, w.Key, w.Attr, sum)
 			}
 		}
 		m.write(w)
