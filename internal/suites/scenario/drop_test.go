@@ -214,10 +214,10 @@ func TestDropGetsItsTurnAmongTransactionsAcrossGroups(t *testing.T) {
 				added <- count
 			}()
 		}
-		time.Sleep(Timeout)
+		time.Sleep(Timeout / 2)
 		client := c.Client("b", txclient.Leader)
 		c.Must(client.Drop(c.Within(2*Timeout), Group))
-		time.Sleep(Timeout)
+		time.Sleep(Timeout / 4)
 		stop.Store(true)
 		total := <-added + <-added + <-added
 
