@@ -10,7 +10,10 @@ import (
 	"testing"
 )
 
-var seeds = flag.Int("seeds", 0, "measure which bugs the simulation finds within this many seeds")
+var (
+	seeds  = flag.Int("seeds", 0, "measure which bugs the simulation finds within this many seeds")
+	across = flag.Bool("across", false, "measure the bugs of transactions across groups, on seeds that have those")
+)
 
 // leastShare is the percentage of the bugs that the simulation has to find.
 const leastShare = 80
@@ -31,6 +34,10 @@ func TestSimulationFindsMostBugs(t *testing.T) {
 	}
 	tests := build(t, simulation)
 	args := []string{"-test.run", "^TestSeeds$", "-seeds", strconv.Itoa(*seeds), "-coverage=false"}
+	planted := clusterBugs
+	if *across {
+		planted, args = acrossBugs, append(args, "-across")
+	}
 	var tried, found atomic.Int64
 	t.Run("with", func(t *testing.T) {
 		t.Run("no bug", func(t *testing.T) {
@@ -40,7 +47,7 @@ func TestSimulationFindsMostBugs(t *testing.T) {
 			}
 			fmt.Printf("no bug: %d seeds pass\n", *seeds)
 		})
-		for _, b := range clusterBugs {
+		for _, b := range planted {
 			t.Run(b.name, func(t *testing.T) {
 				t.Parallel()
 				tried.Add(1)

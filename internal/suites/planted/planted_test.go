@@ -23,8 +23,8 @@ func scenario(prefix string) test { return test{"internal/suites/scenario", pref
 type edit struct{ file, old, new string }
 
 var (
-	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs, acrossBugs)
-	bugs        = slices.Concat(clusterBugs, coreBugs, groupBugs, watchBugs)
+	clusterBugs = slices.Concat(protocolBugs, raceBugs, undoneFixes, sampledBugs)
+	bugs        = slices.Concat(clusterBugs, coreBugs, acrossBugs, groupBugs, watchBugs)
 )
 
 func TestEachPlantedBugIsCaught(t *testing.T) {

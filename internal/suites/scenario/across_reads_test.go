@@ -214,11 +214,13 @@ func TestScanGoesOnAfterAMoveInItsBodyHasFailed(t *testing.T) {
 		_, err := tx.GetRow("a")
 		c.Must(err)
 		client.Set("a", "2")
-		for range tx.Scan("a", "c", 0) {
+		for _, err := range tx.Scan("a", "c", 0) {
+			c.Must(err)
 			_, err = tx.Get("y", Attr)
 			c.ExpectAborted(err)
 		}
-		tx.MustAbort()
+		_, err = tx.Commit(c.Context())
+		c.ExpectAborted(err)
 	})
 }
 

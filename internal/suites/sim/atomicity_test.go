@@ -15,10 +15,10 @@ import (
 
 // awaitEmptyLedgers demands that the services finish all that was left, with no client's help.
 func (w *world) awaitEmptyLedgers() {
-	w.eventually("emptying the ledgers", func(context.Context) error { return w.ledger.checkEmpty() })
+	w.eventually("emptying the ledgers", func(context.Context) error { return w.scribe.checkEmpty() })
 }
 
-func (l *ledger) checkEmpty() error {
+func (l *scribe) checkEmpty() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for name, g := range l.groups {
@@ -31,7 +31,7 @@ func (l *ledger) checkEmpty() error {
 }
 
 // checkAtomicity needs empty ledgers.
-func (l *ledger) checkAtomicity() {
+func (l *scribe) checkAtomicity() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for name, g := range l.groups {
@@ -47,7 +47,7 @@ func (l *ledger) checkAtomicity() {
 	}
 }
 
-func (l *ledger) checkCommit(p *part) error {
+func (l *scribe) checkCommit(p *part) error {
 	manifest := p.tx.Part.Manifest
 	if len(p.proof) != len(manifest) {
 		return errors.New("has a proof for other groups")
@@ -71,7 +71,7 @@ func (l *ledger) checkCommit(p *part) error {
 }
 
 // checkAbort demands a group that never says yes, and whose log could tell so in time.
-func (l *ledger) checkAbort(p *part) error {
+func (l *scribe) checkAbort(p *part) error {
 	saidNo := func(share txlog.Share) bool {
 		m, known := l.group(share.Group).model, p.resolved.known[share.Group]
 		fence := m.fenced[txlog.ID{Begin: share.Begin, Nonce: p.tx.ID.Nonce}]
@@ -85,7 +85,7 @@ func (l *ledger) checkAbort(p *part) error {
 }
 
 // fate returns what the stored logs say of a transaction so far, and where it is in each.
-func (l *ledger) fate(ids map[txlog.Group]txlog.ID) (history.Outcome, map[string]history.Position) {
+func (l *scribe) fate(ids map[txlog.Group]txlog.ID) (history.Outcome, map[string]history.Position) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	outcome, positions := history.Committed, map[string]history.Position{}

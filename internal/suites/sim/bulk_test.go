@@ -46,7 +46,7 @@ func (w *world) commitBeyondQuota() {
 	})
 	end := time.Now().Add(wideBound)
 	for _, s := range members {
-		for w.ledger.stored(s.Name, group).Floor.Position < txlog.Position(result.Position) {
+		for w.scribe.stored(s.Name, group).Floor.Position < txlog.Position(result.Position) {
 			time.Sleep(timeout / 2)
 			if time.Now().After(end) {
 				w.T.Fatalf("throttled site %s has not applied %d writes after %d timeouts", s.Name, wideRows, wideBound/timeout)

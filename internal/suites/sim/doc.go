@@ -4,7 +4,7 @@
 //
 // A seed draws a plan (plan_test.go). A world builds the plan's cluster (world_test.go) and
 // runs clients (workload_test.go) through a storm of faults (faults_test.go), while a
-// ledger checks each vote and entry as it reaches a store (ledger_test.go) against
+// scribe checks each vote and entry as it reaches a store (scribe_test.go) against
 // a model of its group (model_test.go, locks_test.go). Then the world heals, and
 // must commit. Start at world.run, in sim_test.go.
 //

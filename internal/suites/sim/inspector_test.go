@@ -74,7 +74,7 @@ func (w *world) inspectRead(ctx context.Context, d dice, s *site, i int) {
 			read = &wire.Read{OrLater: true, Ledger: true}
 		}
 	}
-	if floor := w.ledger.stored(s.Name, group).Floor.Position; d.chance(0.2) {
+	if floor := w.scribe.stored(s.Name, group).Floor.Position; d.chance(0.2) {
 		read.At, read.OrLater = floor-min(floor, txlog.Position(d.IntN(8))), false
 	}
 	w.readChecked(ctx, s, i, group, read)
@@ -86,7 +86,7 @@ func (w *world) readChecked(ctx context.Context, s *site, i int, group txlog.Gro
 	if err != nil || reply.Waiting {
 		return wire.Page{}, false
 	}
-	if err := w.ledger.checkPage(group, read, reply.Page); err != nil {
+	if err := w.scribe.checkPage(group, read, reply.Page); err != nil {
 		w.failf("%s is wrong about group %q: %v", s.hosts[i], group, err)
 	}
 	return reply.Page, true
@@ -96,7 +96,7 @@ func (w *world) readChecked(ctx context.Context, s *site, i int, group txlog.Gro
 // had ended, whether or not a read would show the difference.
 func (w *world) inspectConfirmation(ctx context.Context, d dice, s *site, i int) {
 	group := txlog.Group(pick(d, w.groups...))
-	committed := w.ledger.acknowledged(group)
+	committed := w.scribe.acknowledged(group)
 	reply, err := w.askService(ctx, s, i, wire.Request{Group: group, Begin: &wire.Begin{Confirm: true}})
 	if err == nil && reply.Chain.Position < committed {
 		w.failf("%s confirmed position %d of group %q after a commit at %d", s.hosts[i], reply.Chain.Position, group, committed)

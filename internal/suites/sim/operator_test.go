@@ -68,7 +68,7 @@ func (w *world) checkHandedOver() {
 	w.mu.Lock()
 	epoch := w.epoch
 	w.mu.Unlock()
-	w.ledger.checkHandedOver(epoch, names)
+	w.scribe.checkHandedOver(epoch, names)
 }
 
 // operator makes changes of sites amid the faults, one after another. The storm's

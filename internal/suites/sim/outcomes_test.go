@@ -98,7 +98,7 @@ func (w *world) settledHistory() []history.Txn {
 		if !asked || !adds && len(t.Answers) == 0 {
 			continue
 		}
-		outcome, positions := w.ledger.fate(q.logIDs())
+		outcome, positions := w.scribe.fate(q.logIDs())
 		answer := history.Answer{At: t.Return + 24*time.Hour, Outcome: outcome}
 		if len(q.ids) == 1 {
 			answer.Position = positions[q.groups()[0]]

@@ -98,7 +98,7 @@ func (w *world) sickenMinority() {
 // chooseSick picks the sick. The leader has the most to lose, so it is often among them.
 func (w *sickPeriod) chooseSick() {
 	sites := shuffled(w.dice, w.members())
-	leader := w.ledger.stored(sites[0].Name, txlog.Group(w.groups[0])).Lead.Site
+	leader := w.scribe.stored(sites[0].Name, txlog.Group(w.groups[0])).Lead.Site
 	if i := slices.IndexFunc(sites, func(s *site) bool { return s.Name == leader }); w.dice.chance(0.5) && i > 0 {
 		sites[0], sites[i] = sites[i], sites[0]
 	}
@@ -178,8 +178,8 @@ func (w *sickPeriod) setGoals() {
 
 func (w *sickPeriod) demandCatchUp() {
 	w.eachHealthyReplica(func(s *site, group txlog.Group) {
-		committed := w.ledger.acknowledged(group)
-		w.demand(catchUpBound, func() bool { return w.ledger.stored(s.Name, group).Floor.Position >= committed },
+		committed := w.scribe.acknowledged(group)
+		w.demand(catchUpBound, func() bool { return w.scribe.stored(s.Name, group).Floor.Position >= committed },
 			"site %s holds group %q up to position %d", s.Name, group, committed)
 	})
 }
@@ -188,7 +188,7 @@ func (w *sickPeriod) demandCatchUp() {
 // horizon has to move during it.
 func (w *sickPeriod) demandCollection() {
 	w.eachHealthyReplica(func(s *site, group txlog.Group) {
-		beyond := w.ledger.acknowledged(group) + 2
+		beyond := w.scribe.acknowledged(group) + 2
 		w.demand(w.plan.history+collectBound, func() bool {
 			ctx, cancel := context.WithTimeout(context.Background(), timeout/8)
 			defer cancel()
@@ -201,9 +201,9 @@ func (w *sickPeriod) demandCollection() {
 func (w *sickPeriod) demandSteadyLeaders() {
 	end, most := time.Now().Add(sickTime), campaignsBound*len(w.sick)
 	w.eachHealthyReplica(func(s *site, group txlog.Group) {
-		before := w.ledger.campaigns(s.Name, group)
+		before := w.scribe.campaigns(s.Name, group)
 		w.demand(sickTime, func() bool {
-			return time.Now().After(end) && w.ledger.campaigns(s.Name, group)-before <= most
+			return time.Now().After(end) && w.scribe.campaigns(s.Name, group)-before <= most
 		}, "site %s sees at most %d campaigns in group %q", s.Name, most, group)
 	})
 }

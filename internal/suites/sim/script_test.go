@@ -205,7 +205,7 @@ func (p *performance) conclude(err error) {
 func (p *performance) recordCommit() {
 	var only history.Position
 	for group, result := range p.results {
-		p.w.ledger.acknowledge(txlog.Group(group), txlog.Position(result.Position))
+		p.w.scribe.acknowledge(txlog.Group(group), txlog.Position(result.Position))
 		if len(p.results) > 1 {
 			p.record.PlacedAt(group, history.Position(result.Position))
 			continue

@@ -123,7 +123,7 @@ func (w *world) damage(d dice, s *site) (damageIsEvident func() bool) {
 	w.Crash(s.Name)
 	w.Disks[s.Name].Lose(part)
 	// A log that was collected, or a floor that was never raised, loses nothing.
-	needed := w.ledger.stored(s.Name, txlog.System).Floor.Written > 0 && (part == memstore.Data || w.plan.history == time.Hour)
+	needed := w.scribe.stored(s.Name, txlog.System).Floor.Written > 0 && (part == memstore.Data || w.plan.history == time.Hour)
 	w.boot(s)
 	return func() bool { return needed }
 }

@@ -130,7 +130,7 @@ func (w *world) run() {
 	}
 	w.checkHandedOver()
 	w.awaitEmptyLedgers()
-	w.ledger.checkAtomicity()
+	w.scribe.checkAtomicity()
 	w.checkHistory()
 }
 

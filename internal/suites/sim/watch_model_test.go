@@ -17,14 +17,14 @@ import (
 )
 
 // decided returns all of a group's log that any store has held.
-func (l *ledger) decided(name txlog.Group) (records []*txlog.Record) {
+func (l *scribe) decided(name txlog.Group) (records []*txlog.Record) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	entries := l.group(name).entries
 	for p := txlog.Position(1); entries[p] != nil; p++ {
 		var logged txlog.Logged
 		if codec.Unmarshal(entries[p], &logged) != nil {
-			break // the ledger has reported it
+			break // the scribe has reported it
 		}
 		records = append(records, logged.At(p))
 	}

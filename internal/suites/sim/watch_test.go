@@ -73,7 +73,7 @@ func (v *watcher) run() {
 
 // catchUp demands that the watch gets past every commit that was acknowledged.
 func (v *watcher) catchUp() {
-	goal := txclient.Position(v.ledger.acknowledged(v.group))
+	goal := txclient.Position(v.scribe.acknowledged(v.group))
 	v.eventually("a watch", func(ctx context.Context) error {
 		return v.live(ctx, func() bool {
 			last := v.told[len(v.told)-1]
@@ -91,7 +91,7 @@ func (v *watcher) live(ctx context.Context, more func() bool) error {
 	}
 	defer client.Close()
 
-	step := watchStep{acknowledged: v.ledger.acknowledged(v.group), scanned: v.cursor == "" && v.dice.chance(0.7)}
+	step := watchStep{acknowledged: v.scribe.acknowledged(v.group), scanned: v.cursor == "" && v.dice.chance(0.7)}
 	options := []txclient.WatchOption{txclient.WithProgress()}
 	if v.resolves {
 		options = append(options, txclient.WithAllResolves())
@@ -136,7 +136,7 @@ func (v *watcher) end(step watchStep, home *site) {
 }
 
 func (v *watcher) check() {
-	log := feedModel{group: v.group, span: v.span, resolves: v.resolves, records: v.ledger.decided(v.group)}
+	log := feedModel{group: v.group, span: v.span, resolves: v.resolves, records: v.scribe.decided(v.group)}
 	var scanned []txclient.Write
 	for i, step := range v.told {
 		var err error

@@ -26,7 +26,7 @@ type world struct {
 	*virtual.Cluster
 	sites   []*site
 	history history.Recorder
-	ledger  *ledger
+	scribe  *scribe
 
 	// storming ends with the storm, and busy counts the work that then has to end.
 	storming context.Context
@@ -82,7 +82,7 @@ func (p plan) simulate(t *testing.T) {
 		options.CacheBytes, options.CacheFile = smallCache, true
 	}
 	virtual.Run(t, options, func(c *virtual.Cluster) {
-		w.Cluster, w.ledger = c, newLedger(w.failf)
+		w.Cluster, w.scribe = c, newScribe(w.failf)
 		w.commits = make(chan *site)
 		w.Note("%v", p)
 		w.build()
@@ -135,7 +135,7 @@ func (w *world) giveDisk(s *site) {
 	s.damaged, s.halted = false, false
 	disk := w.NewDisk(s.Name)
 	disk.SetFaults(w.healthyStore())
-	disk.Observe(w.ledger.watch(s.Name))
+	disk.Observe(w.scribe.watch(s.Name))
 }
 
 func (w *world) eachLink(edit func(from, to *site, f *simnet.Faults)) {

@@ -14,29 +14,29 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/store"
 )
 
-// ledger sees every promise, vote and entry that reaches any store, and forgets
+// scribe sees every promise, vote and entry that reaches any store, and forgets
 // none. It checks each against the rest as it lands.
-type ledger struct {
+type scribe struct {
 	failf func(format string, args ...any)
 
 	mu sync.Mutex
 	// disks holds each site's stores, the present one last.
-	disks  map[string][]*diskLedger
-	groups map[txlog.Group]*groupLedger
+	disks  map[string][]*diskNotes
+	groups map[txlog.Group]*groupNotes
 	// chosen ends each group's gap-free prefix of chosen values, which nobody may know of yet.
 	chosen prefixes
 }
 
-// diskLedger watches one store.
-type diskLedger struct {
-	ledger    *ledger
+// diskNotes watches one store.
+type diskNotes struct {
+	scribe    *scribe
 	site      string
 	acceptors map[txlog.Group]*paxos.Acceptor
 	// campaigns counts each group's range promises.
 	campaigns map[txlog.Group]int
 }
 
-type groupLedger struct {
+type groupNotes struct {
 	elections map[txlog.Position]*election
 	entries   map[txlog.Position][]byte
 	model     *model
@@ -46,39 +46,39 @@ type groupLedger struct {
 	acknowledged txlog.Position
 }
 
-func newLedger(failf func(string, ...any)) *ledger {
-	return &ledger{failf: failf, disks: map[string][]*diskLedger{}, groups: map[txlog.Group]*groupLedger{}, chosen: prefixes{}}
+func newScribe(failf func(string, ...any)) *scribe {
+	return &scribe{failf: failf, disks: map[string][]*diskNotes{}, groups: map[txlog.Group]*groupNotes{}, chosen: prefixes{}}
 }
 
 // watch returns the observer for a site's new store.
-func (l *ledger) watch(site string) memstore.Observer {
+func (l *scribe) watch(site string) memstore.Observer {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	d := &diskLedger{ledger: l, site: site, acceptors: map[txlog.Group]*paxos.Acceptor{}, campaigns: map[txlog.Group]int{}}
+	d := &diskNotes{scribe: l, site: site, acceptors: map[txlog.Group]*paxos.Acceptor{}, campaigns: map[txlog.Group]int{}}
 	l.disks[site] = append(l.disks[site], d)
 	return d
 }
 
-func (l *ledger) group(name txlog.Group) *groupLedger {
+func (l *scribe) group(name txlog.Group) *groupNotes {
 	if l.groups[name] == nil {
-		l.groups[name] = &groupLedger{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel(name)}
+		l.groups[name] = &groupNotes{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel(name)}
 	}
 	return l.groups[name]
 }
 
-func (d *diskLedger) acceptor(name txlog.Group) *paxos.Acceptor {
+func (d *diskNotes) acceptor(name txlog.Group) *paxos.Acceptor {
 	if a := d.acceptors[name]; a != nil {
 		return a
 	}
 	return &paxos.Acceptor{}
 }
 
-func (d *diskLedger) Swapped(key store.RecordKey, head []byte) {
+func (d *diskNotes) Swapped(key store.RecordKey, head []byte) {
 	suffix, isAcceptor := strings.CutPrefix(string(key), "acceptor/")
 	if !isAcceptor {
 		return
 	}
-	l, name, after := d.ledger, txlog.Group(suffix), new(paxos.Acceptor)
+	l, name, after := d.scribe, txlog.Group(suffix), new(paxos.Acceptor)
 	if err := codec.Unmarshal(head, after); err != nil {
 		l.failf("site %s stored an acceptor that does not decode: %v", d.site, err)
 		return
@@ -115,15 +115,15 @@ func (d *diskLedger) Swapped(key store.RecordKey, head []byte) {
 }
 
 // barred reports whether a site has given its word not to vote at a ballot.
-func (l *ledger) barred(site string, name txlog.Group, p txlog.Position, b paxos.Ballot) bool {
-	return slices.ContainsFunc(l.disks[site], func(d *diskLedger) bool {
+func (l *scribe) barred(site string, name txlog.Group, p txlog.Position, b paxos.Ballot) bool {
+	return slices.ContainsFunc(l.disks[site], func(d *diskNotes) bool {
 		a := d.acceptor(name)
 		return a.Floor.Position >= p || b.Less(promised(a, p))
 	})
 }
 
-func (d *diskLedger) Appended(name store.Group, at store.Position, entry []byte) {
-	l, p := d.ledger, txlog.Position(at)
+func (d *diskNotes) Appended(name store.Group, at store.Position, entry []byte) {
+	l, p := d.scribe, txlog.Position(at)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	g := l.group(txlog.Group(name))
@@ -151,22 +151,22 @@ func (d *diskLedger) Appended(name store.Group, at store.Position, entry []byte)
 }
 
 // stored returns what a site's present store holds of a group's acceptor.
-func (l *ledger) stored(site string, name txlog.Group) *paxos.Acceptor {
+func (l *scribe) stored(site string, name txlog.Group) *paxos.Acceptor {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.present(site).acceptor(name)
 }
 
 // campaigns returns how often a site has promised a group to a new leader.
-func (l *ledger) campaigns(site string, name txlog.Group) int {
+func (l *scribe) campaigns(site string, name txlog.Group) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.present(site).campaigns[name]
 }
 
-func (l *ledger) present(site string) *diskLedger { return l.disks[site][len(l.disks[site])-1] }
+func (l *scribe) present(site string) *diskNotes { return l.disks[site][len(l.disks[site])-1] }
 
-func (l *ledger) checkPage(name txlog.Group, read *wire.Read, page wire.Page) error {
+func (l *scribe) checkPage(name txlog.Group, read *wire.Read, page wire.Page) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if read.Ledger {
@@ -177,7 +177,7 @@ func (l *ledger) checkPage(name txlog.Group, read *wire.Read, page wire.Page) er
 
 // checkHandedOver holds a finished change of sites to its promise: that in every
 // group a majority of the new members holds the log up to where they took over.
-func (l *ledger) checkHandedOver(epoch txlog.Epoch, sites []string) {
+func (l *scribe) checkHandedOver(epoch txlog.Epoch, sites []string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for name, g := range l.groups {
@@ -191,14 +191,14 @@ func (l *ledger) checkHandedOver(epoch txlog.Epoch, sites []string) {
 }
 
 // acknowledge records that a client was told of a commit.
-func (l *ledger) acknowledge(name txlog.Group, at txlog.Position) {
+func (l *scribe) acknowledge(name txlog.Group, at txlog.Position) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	g := l.group(name)
 	g.acknowledged = max(g.acknowledged, at)
 }
 
-func (l *ledger) acknowledged(name txlog.Group) txlog.Position {
+func (l *scribe) acknowledged(name txlog.Group) txlog.Position {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.group(name).acknowledged
