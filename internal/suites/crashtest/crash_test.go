@@ -45,6 +45,9 @@ func runBank(f *fleet.Fleet, stores []*hbasetest.Instance, surroundings []fault,
 	t, seed, span := f.T, cmp.Or(*seedFlag, 1+rand.Uint64N(1e9)), cmp.Or(*faultsFlag, usual)
 	b := bank.New(f.Cluster)
 	b.HireClerks()
+	if stores != nil {
+		b.Pause *= 2 // or three JVMs on two cores would be sick from the load alone
+	}
 	n := &nemesis{Fleet: f, stores: stores, bank: b, dice: bank.NewDice(seed, 0), struck: map[string]int{}}
 	defer func() {
 		t.Logf("seed %d, %v: %v; %v", seed, time.Since(f.Started).Round(time.Second), b, n)

@@ -44,6 +44,9 @@ func account(i int) string { return accountPrefix + strconv.Itoa(i) }
 
 // Bank has at each site a client for each protocol, with two tellers.
 type Bank struct {
+	// Pause is a teller's longest between two transactions. Change it before [Bank.Open].
+	Pause time.Duration
+
 	t testing.TB
 	// timeout is the cluster's.
 	timeout time.Duration
@@ -59,7 +62,7 @@ type Bank struct {
 
 // New opens the clients. It sends nothing.
 func New(c *clitest.Cluster) *Bank {
-	b := &Bank{t: c.T, timeout: c.Config.Timeout}
+	b := &Bank{Pause: usualPause, t: c.T, timeout: c.Config.Timeout}
 	for _, site := range c.Config.Sites {
 		for _, protocol := range protocols {
 			client := c.Client(site.Name, txclient.WithProtocol(protocol))

@@ -31,7 +31,8 @@ func (k *clerk) work(shift context.Context, d Dice) {
 		k.useScratch, k.useScratch,
 	}
 	for shift.Err() == nil {
-		time.Sleep(d.UpTo(longestPause))
+		// A transaction across groups takes several entries in each log.
+		time.Sleep(d.UpTo(2 * k.bank.Pause))
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(shift), Pick(d, timeout/4, timeout, 4*timeout))
 		Pick(d, jobs...)(ctx, NewDice(d.Uint64(), 0))
 		cancel()

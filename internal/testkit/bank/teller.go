@@ -11,8 +11,8 @@ import (
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
-// longestPause paces a teller, so that the bank takes a small part of one core.
-const longestPause = 400 * time.Millisecond
+// usualPause paces a teller, so that the bank takes a small part of one core.
+const usualPause = 400 * time.Millisecond
 
 // event is something that tellers count.
 type event uint8
@@ -63,7 +63,7 @@ type style struct {
 func (t *teller) work(shift context.Context, d Dice) {
 	timeout := t.bank.timeout
 	for shift.Err() == nil {
-		time.Sleep(d.UpTo(longestPause))
+		time.Sleep(d.UpTo(t.bank.Pause))
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(shift), Pick(d, timeout/4, timeout, 4*timeout))
 		s := style{readOnly: d.IntN(4) == 0, local: d.IntN(3) == 0, byHand: d.IntN(3) == 0}
 		if s.readOnly {
