@@ -35,6 +35,7 @@ var handlers = [wire.Kinds]handler{
 	wire.KindCollect:           inGroup((*group.Group).Collect),
 	wire.KindClaim:             inGroup((*group.Group).Claim),
 	wire.KindResolve:           inGroup((*group.Group).Resolve),
+	wire.KindOffer:             inGroup((*group.Group).Offer),
 	wire.KindSettle:            inGroup((*group.Group).Settle),
 	wire.KindLocks:             inGroup((*group.Group).Locks),
 	wire.KindAcross:            (*Service).across,

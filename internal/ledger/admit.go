@@ -30,7 +30,7 @@ func Concerns(tx *txlog.Tx) bool { return len(tx.Writes) > 0 || !tx.Plain() }
 // prefix leaves open. It changes neither.
 func (l *Ledger) Admit(tx *txlog.Tx, find Finder) Admission {
 	switch {
-	case len(l.locks) == 0 && tx.Plain(), !Concerns(tx):
+	case len(l.Locks()) == 0 && tx.Plain(), !Concerns(tx):
 		return Admission{Tx: tx}
 	case tx.Resolve != nil:
 		return l.admitResolve(tx, find)
@@ -129,8 +129,8 @@ func (l *Ledger) post(tx *txlog.Tx) bool {
 		}
 		released[id.Nonce] = true
 	}
-	for i := 0; len(released) > len(p.Forget) && i < len(l.locks); i++ {
-		if row := l.locks[i]; !row.IsPart() && row != own && released[row.ID().Nonce] {
+	for i := 0; len(released) > len(p.Forget) && i < len(l.Locks()); i++ {
+		if row := l.Locks()[i]; !row.IsPart() && row != own && released[row.ID().Nonce] {
 			p.Unlock = append(p.Unlock, row.slot)
 		}
 	}

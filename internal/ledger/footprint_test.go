@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -80,6 +81,14 @@ func TestFootprintsExcludeAsCellByCell(t *testing.T) {
 					changes = changes || (aAdds || aWrites) && bReads
 					excludes = excludes || aWrites && (bReads || bAdds || bWrites) || aAdds && (bReads || bWrites) || aReads && (bAdds || bWrites)
 				}
+			}
+			var locks lockSet
+			gone, held := &Row{slot: 1, footprint: b.footprint()}, &Row{slot: 2, footprint: b.footprint()}
+			locks.add(gone)
+			locks.add(held)
+			locks.remove(gone)
+			if near := locks.near(new(a.footprint())); slices.Contains(near, gone) || excludes && !slices.Contains(near, held) {
+				t.Fatalf("the lock %+v is not found near %+v, or found after its end", b, a)
 			}
 			fa, fb := a.footprint(), b.footprint()
 			if fa.Changes(&fb) != changes || fa.Excludes(&fb) != excludes {

@@ -14,8 +14,7 @@ const MaxBytes = 8 * txlog.MaxTx
 // Ledger is a group's locks, claims and proofs after some prefix of its log. The zero
 // Ledger is empty. It is not safe for concurrent use.
 type Ledger struct {
-	// locks holds the open parts and the claims.
-	locks []*Row
+	locks lockSet
 	slots map[txlog.Slot]*Row
 	// parts holds the open parts and the proofs.
 	parts  map[txlog.Nonce]*Row
@@ -28,7 +27,7 @@ type Ledger struct {
 // Clone returns a copy that later changes leave alone.
 func (l *Ledger) Clone() *Ledger {
 	return &Ledger{
-		locks: slices.Clone(l.locks), slots: maps.Clone(l.slots), parts: maps.Clone(l.parts), claims: maps.Clone(l.claims),
+		locks: l.locks.clone(), slots: maps.Clone(l.slots), parts: maps.Clone(l.parts), claims: maps.Clone(l.claims),
 		filled: slices.Clone(l.filled), bytes: l.bytes,
 	}
 }
@@ -42,7 +41,10 @@ func (l *Ledger) Rows() []*Row {
 }
 
 // Locks returns the open parts and the claims. The next change overwrites the result.
-func (l *Ledger) Locks() []*Row { return l.locks }
+func (l *Ledger) Locks() []*Row { return l.locks.all }
+
+// Near returns those of [Ledger.Locks] that may touch what a footprint does, and perhaps more.
+func (l *Ledger) Near(f *Footprint) []*Row { return l.locks.near(f) }
 
 // At returns the row in a slot, or nil.
 func (l *Ledger) At(slot txlog.Slot) *Row { return l.slots[slot] }
@@ -92,7 +94,7 @@ func (l *Ledger) fill(slot txlog.Slot, row *Row) {
 		l.parts[row.ID().Nonce] = row
 	}
 	if !row.IsProof() {
-		l.locks = append(l.locks, row)
+		l.locks.add(row)
 	}
 	for len(l.filled) <= int(slot-1)/64 {
 		l.filled = append(l.filled, 0)
@@ -113,8 +115,7 @@ func (l *Ledger) empty(slot txlog.Slot) {
 		delete(l.parts, row.ID().Nonce)
 	}
 	if !row.IsProof() {
-		i := slices.Index(l.locks, row)
-		l.locks = slices.Delete(l.locks, i, i+1)
+		l.locks.remove(row)
 	}
 	l.filled[(slot-1)/64] &^= 1 << ((slot - 1) % 64)
 	l.bytes -= row.size

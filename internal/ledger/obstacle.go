@@ -35,12 +35,12 @@ func (l *Ledger) ageOf(tx *txlog.Tx) txlog.Age {
 // Obstacle returns what keeps a transaction or a part out of the log. For a claim,
 // which is logged at once, it returns what its owner has to wait for.
 func (l *Ledger) Obstacle(tx *txlog.Tx) (o Obstacle) {
-	if len(l.locks) == 0 {
+	if len(l.Locks()) == 0 {
 		return o
 	}
 	own, age := FootprintOf(tx), l.ageOf(tx)
 	takesLocks := tx.Part != nil || tx.Claim != nil
-	for _, row := range l.locks {
+	for _, row := range l.Near(&own) {
 		if !row.inWayOf(&own, age, takesLocks) {
 			continue
 		}

@@ -39,6 +39,7 @@ const (
 	KindAcross
 	KindClaim
 	KindResolve
+	KindOffer
 	KindSettle
 	KindLocks
 	KindWatch
@@ -125,6 +126,7 @@ var needs = [Kinds]Needs{
 	KindAcross:            {CommitLane, Long, AsTransaction, 0},
 	KindClaim:             {CommitLane, Long, AsTransaction, withChain},
 	KindResolve:           {CommitLane, Long, AsTransaction, 0},
+	KindOffer:             {CommitLane, Short, AsTransaction, 0},
 	KindSettle:            {CommitLane, Long, AsTransaction, 0},
 	KindLocks:             {CatchUpLane, Short, OnceFormed, 0},
 	KindWatch:             {WaitingLane, Long, AsTransaction, withFeed},
@@ -188,6 +190,8 @@ func (r *Request) Kind() Kind {
 		return KindClaim
 	case r.Resolve != nil:
 		return KindResolve
+	case r.Offer != nil:
+		return KindOffer
 	case r.Settle != nil:
 		return KindSettle
 	case r.Locks != nil:

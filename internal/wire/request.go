@@ -38,8 +38,11 @@ type Request struct {
 	Claim  *Claim
 	// Resolve commits a resolve, if its part is open. The reply is empty.
 	Resolve *txlog.Resolve
-	Settle  *Settle
-	Locks   *Locks
+	// Offer puts a resolve in the pipeline of a service that leads, and does not wait for it.
+	// The reply is Waiting if that cannot be done at once.
+	Offer  *txlog.Resolve
+	Settle *Settle
+	Locks  *Locks
 
 	Watch *Watch
 }
@@ -79,4 +82,5 @@ func (r *Request) Fields(c *codec.Coder) {
 	codec.Optional(c, 24, &r.Settle)
 	codec.Optional(c, 25, &r.Locks)
 	codec.Optional(c, 26, &r.Watch)
+	codec.Optional(c, 27, &r.Offer)
 }

@@ -27,6 +27,7 @@ var acrossSamples = []sample{
 	{"request/commit-part", &wire.Request{Group: "bank", Commit: &wire.Commit{Tx: part, Leaderless: true}}},
 	{"request/claim", &wire.Request{Group: "bank", Claim: &wire.Claim{Age: age, On: &claim, Leaderless: true}}},
 	{"request/resolve", &wire.Request{Group: "bank", Resolve: &txlog.Resolve{Part: id, Proof: proof}}},
+	{"request/offer", &wire.Request{Group: "bank", Offer: &txlog.Resolve{Part: id}}},
 	{"request/settle", &wire.Request{Group: "bank", Settle: &wire.Settle{Part: id}}},
 	{"request/locks", &wire.Request{Group: "bank", Locks: &wire.Locks{Min: 42}}},
 	{"request/read-ledger", &wire.Request{Group: "bank", Read: &wire.Read{At: 42, Locked: wire.PastLocks, Ledger: true}}},

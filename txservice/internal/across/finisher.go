@@ -10,6 +10,7 @@
 package across
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -72,7 +73,7 @@ func (f *Finisher) finish(nonce txlog.Nonce, manifest txlog.Manifest) error {
 	if !t.settled() {
 		return t.err
 	}
-	return f.resolveAll(nonce, t)
+	return f.resolveAll(t.resolves(nonce))
 }
 
 // answer is one group's reply.
@@ -83,59 +84,56 @@ type answer struct {
 	err   error
 }
 
-// askAll sends each group a request, unless that is nil, and returns how many it sent.
-func (f *Finisher) askAll(ctx context.Context, groups int, request func(i int) *wire.Request) (answers <-chan answer, sent int) {
-	out := make(chan answer, groups)
-	for i := range groups {
-		req := request(i)
-		if req == nil {
-			continue
-		}
-		sent++
-		f.Scope.Go(func() {
-			stack.Grow()
-			reply, err := f.Groups(ctx, req)
-			out <- answer{i, reply, err}
-		})
+// askAll sends so many requests at once. With two, it waits for the second itself: a busy
+// service has thousands under way, and no third group holds locks meanwhile.
+func (f *Finisher) askAll(ctx context.Context, count int, request func(i int) *wire.Request) <-chan answer {
+	answers := make(chan answer, count)
+	ask := func(i int) {
+		reply, err := f.Groups(ctx, request(i))
+		answers <- answer{i, reply, err}
 	}
-	return out, sent
+	for i := range count {
+		if count == 2 && i == 1 {
+			ask(i)
+		} else {
+			f.Scope.Go(func() {
+				stack.Grow()
+				ask(i)
+			})
+		}
+	}
+	return answers
 }
 
 // poll gathers the groups' verdicts, until they settle the transaction or all have answered.
 func (f *Finisher) poll(ctx context.Context, manifest txlog.Manifest, request func(i int) *wire.Request) *tally {
 	t := newTally(manifest)
-	answers, sent := f.askAll(ctx, len(manifest), request)
-	for ; sent > 0 && !t.conflicted(); sent-- {
-		select {
-		case a := <-answers:
-			t.add(a)
-		case <-ctx.Done():
-			t.err = ctx.Err()
-			return t
-		}
+	answers := f.askAll(ctx, len(manifest), request)
+	for left := len(manifest); left > 0 && !t.conflicted(); left-- {
+		t.add(next(ctx, answers))
 	}
 	return t
 }
 
-// resolveAll resolves a settled transaction in each group that may have its part.
-func (f *Finisher) resolveAll(nonce txlog.Nonce, t *tally) (err error) {
-	ctx, proof := f.Scope.LongDeadline(), t.proof()
-	answers, sent := f.askAll(ctx, len(t.shares), func(i int) *wire.Request {
-		if t.saidNo(i) {
-			return nil
-		}
-		part := txlog.ID{Begin: t.shares[i].Begin, Nonce: nonce}
-		return &wire.Request{Group: t.shares[i].Group, Resolve: &txlog.Resolve{Part: part, Proof: proof}}
-	})
-	for range sent {
-		select {
-		case a := <-answers:
-			if a.err != nil {
-				err = a.err
-			}
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+// resolveAll sends the requests of [tally.resolves], and waits for them.
+func (f *Finisher) resolveAll(resolves []*wire.Request) (err error) {
+	ctx := f.Scope.LongDeadline()
+	answers := f.askAll(ctx, len(resolves), func(i int) *wire.Request { return resolves[i] })
+	for range resolves {
+		err = cmp.Or(next(ctx, answers).err, err)
 	}
 	return err
+}
+
+// next returns an answer that has come, or else one with the context's error.
+func next(ctx context.Context, answers <-chan answer) answer {
+	if len(answers) > 0 {
+		return <-answers
+	}
+	select {
+	case a := <-answers:
+		return a
+	case <-ctx.Done():
+		return answer{err: ctx.Err()}
+	}
 }

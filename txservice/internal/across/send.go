@@ -2,6 +2,7 @@ package across
 
 import (
 	"context"
+	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -31,9 +32,25 @@ func (s Sender) Commit(ctx context.Context, req *wire.Across, reply *wire.Reply)
 		reply.Waiting = true
 		return t.err
 	}
-	// What fails here is left to the groups' tenders.
-	f.Scope.Go(func() { _ = f.resolveAll(req.Nonce, t) })
+	s.startResolving(ctx, t.resolves(req.Nonce))
 	return nil
+}
+
+// startResolving offers each resolve first, which needs no goroutine where this site leads.
+// What fails is left to the groups' tenders.
+func (s Sender) startResolving(ctx context.Context, resolves []*wire.Request) {
+	f := s.Finisher
+	resolves = slices.DeleteFunc(resolves, func(req *wire.Request) bool {
+		// An abort may be for a group that is slow to open.
+		if !req.Resolve.Commits() {
+			return false
+		}
+		reply, err := f.Groups(ctx, &wire.Request{Group: req.Group, Offer: req.Resolve})
+		return err == nil && !reply.Waiting
+	})
+	if len(resolves) > 0 {
+		f.Scope.Go(func() { _ = f.resolveAll(resolves) })
+	}
 }
 
 // check refuses the whole transaction before any part of it takes a lock.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
+	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
 // tally counts the groups' verdicts on one transaction.
@@ -46,9 +47,15 @@ func (t *tally) settled() bool { return t.committed() || t.no >= 0 }
 // conflicted reports whether there is a no that further answers cannot outrank.
 func (t *tally) conflicted() bool { return t.no >= 0 && t.verdicts[t.no].Refusal == nil }
 
-func (t *tally) saidNo(share int) bool {
-	fate := t.verdicts[share].Fate
-	return fate != txlog.Open && fate != txlog.Committed
+// resolves returns a settled transaction's resolve for each group that may have its part.
+func (t *tally) resolves(nonce txlog.Nonce) (requests []*wire.Request) {
+	for i, share := range t.shares {
+		if fate := t.verdicts[i].Fate; fate == txlog.Open || fate == txlog.Committed {
+			resolve := &txlog.Resolve{Part: txlog.ID{Begin: share.Begin, Nonce: nonce}, Proof: t.proof()}
+			requests = append(requests, &wire.Request{Group: share.Group, Resolve: resolve})
+		}
+	}
+	return requests
 }
 
 // proof is empty unless the transaction is committed.

@@ -71,6 +71,9 @@ func (t *Tender) Tick() {
 	}
 }
 
+// Working reports whether the tender has a goroutine.
+func (t *Tender) Working() bool { return t.worker.Working() }
+
 func (t *Tender) tend() {
 	scope := t.Finisher.Scope
 	if err := t.tendOnce(scope.LongDeadline()); err != nil {
@@ -150,22 +153,18 @@ func (t *Tender) spentProofs(ctx context.Context, proofs []*ledger.Row) (spent [
 func (t *Tender) openParts(ctx context.Context, from map[txlog.Group]txlog.Position) (answered map[txlog.Group]bool, open map[txlog.Nonce]bool, err error) {
 	answered, open = map[txlog.Group]bool{}, map[txlog.Nonce]bool{}
 	groups := slices.Collect(maps.Keys(from))
-	answers, sent := t.Finisher.askAll(ctx, len(groups), func(i int) *wire.Request {
+	answers := t.Finisher.askAll(ctx, len(groups), func(i int) *wire.Request {
 		return &wire.Request{Group: groups[i], Locks: &wire.Locks{Min: from[groups[i]]}}
 	})
-	for range sent {
-		select {
-		case a := <-answers:
-			if a.err != nil {
-				err = a.err
-				continue
-			}
-			answered[groups[a.share]] = true
-			for _, id := range a.reply.Open {
-				open[id.Nonce] = true
-			}
-		case <-ctx.Done():
-			return answered, open, ctx.Err()
+	for range groups {
+		a := next(ctx, answers)
+		if a.err != nil {
+			err = a.err
+			continue
+		}
+		answered[groups[a.share]] = true
+		for _, id := range a.reply.Open {
+			open[id.Nonce] = true
 		}
 	}
 	return answered, open, err

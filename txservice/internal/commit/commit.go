@@ -65,6 +65,8 @@ type Replica interface {
 	Lead() paxos.Lead
 	// Submit takes a transaction one step towards the log, and waits for that step.
 	Submit(context.Context, *txlog.Validator, *wire.Commit, *replica.Loaded) (driver.Step, error)
+	// Offer reports whether the service leads, and has put a transaction in its pipeline.
+	Offer(*txlog.Tx) bool
 	// Learn takes in the value chosen at a position.
 	Learn(context.Context, txlog.Position, txlog.Value) error
 }

@@ -42,16 +42,11 @@ func (c *Committer) Settle(ctx context.Context, part txlog.ID) (yes txlog.Positi
 
 // Resolve ends a part, if it is open. An abort also fences one that is still on its way.
 func (c *Committer) Resolve(ctx context.Context, resolve *txlog.Resolve) error {
-	share, _ := resolve.Proof.Find(c.Group)
-	if err := c.Judge.Claims.AwaitClaimed(ctx, max(resolve.Part.Begin, share.Yes)); err != nil {
+	if err := c.Judge.Claims.AwaitClaimed(ctx, c.earliest(resolve)); err != nil {
 		return err
 	}
 	for {
-		tx := c.NewTx()
-		tx.Resolve = resolve
-		if !resolve.Commits() {
-			tx.Fence = &resolve.Part
-		}
+		tx := c.resolveTx(resolve)
 		if err := tx.Check(); err != nil {
 			return wire.Errorf(wire.Invalid, "%v", err)
 		}
@@ -59,6 +54,28 @@ func (c *Committer) Resolve(ctx context.Context, resolve *txlog.Resolve) error {
 			return wire.AsUnavailable(err)
 		}
 	}
+}
+
+// Offer is [Committer.Resolve] with no wait, and reports whether this service leads and has
+// taken the resolve in. If its term then ends, the part is left to the tenders.
+func (c *Committer) Offer(resolve *txlog.Resolve) bool {
+	tx := c.resolveTx(resolve)
+	return tx.ID.Begin >= c.earliest(resolve) && tx.Check() == nil && c.Replica.Offer(tx)
+}
+
+// earliest returns the position that a resolve must follow.
+func (c *Committer) earliest(resolve *txlog.Resolve) txlog.Position {
+	share, _ := resolve.Proof.Find(c.Group)
+	return max(resolve.Part.Begin, share.Yes)
+}
+
+func (c *Committer) resolveTx(resolve *txlog.Resolve) *txlog.Tx {
+	tx := c.NewTx()
+	tx.Resolve = resolve
+	if !resolve.Commits() {
+		tx.Fence = &resolve.Part
+	}
+	return tx
 }
 
 // Release drops claims, and the proofs of parts. Like [Committer.CommitOwn], it returns

@@ -65,6 +65,8 @@ func (r *rig) Writers(context.Context, txlog.Position, txlog.ReadSet) ([]locks.L
 	return nil, nil
 }
 
+func (r *rig) Offer(*txlog.Tx) bool { return false }
+
 func (r *rig) Learn(_ context.Context, p txlog.Position, value txlog.Value) error {
 	if p == r.tip.Position+1 {
 		chain, record := r.tip.Append(value)

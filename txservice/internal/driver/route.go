@@ -70,6 +70,19 @@ func (d *Driver) Submit(ctx context.Context, v *txlog.Validator, req *wire.Commi
 	return Step{}, route.Err
 }
 
+// Offer puts a transaction that began at the tip in the pipeline, if the service leads and
+// needs nothing more for that. It reports whether it did, and waits for nothing.
+func (d *Driver) Offer(tx *txlog.Tx) bool {
+	v := txlog.NewValidator(tx)
+	d.mu.Lock()
+	defer d.unlock()
+	if !d.replica.Leading() {
+		return false
+	}
+	route := d.stepLocked(replica.Submit{Validator: &v}).Route
+	return route.Way == replica.AwaitPosition && route.Position > v.Through
+}
+
 // outlook needs the lock.
 func (d *Driver) outlook(lostToClient []string) replica.Outlook {
 	p, quorum := d.shared.Peers, d.shared.Quorum

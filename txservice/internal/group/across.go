@@ -71,6 +71,15 @@ func (g *Group) Resolve(ctx context.Context, c Call) error {
 	return g.committer.Resolve(ctx, c.Request.Resolve)
 }
 
+// Offer answers a request with an offer of a [txlog.Resolve].
+func (g *Group) Offer(ctx context.Context, c Call) error {
+	if err := g.requireLocks(ctx, "a resolve"); err != nil {
+		return err
+	}
+	c.Reply.Waiting = !g.committer.Offer(c.Request.Offer)
+	return nil
+}
+
 // Settle answers a [wire.Settle].
 func (g *Group) Settle(ctx context.Context, c Call) error {
 	yes, err := g.committer.Settle(ctx, c.Request.Settle.Part)

@@ -43,7 +43,7 @@ func (o *Opener) Due(m *Memo, now time.Time) bool {
 // AtRest reports whether the group is idle, and has no other work under way. A part
 // that gives others work is asked before them.
 func (g *Group) AtRest() bool {
-	return !g.collector.Working() && !g.confirmer.Working() && !g.catcher.Working() &&
+	return !g.collector.Working() && !g.confirmer.Working() && !g.catcher.Working() && !g.tender.Working() &&
 		!g.driver.Working() && !g.applier.Working() && !g.acceptor.Working() && g.Idle()
 }
 

@@ -86,7 +86,7 @@ func (b *Book) Writers(ctx context.Context, at txlog.Position, reads txlog.ReadS
 	}
 	err = b.Look(ctx, func(l *ledger.Ledger, _ txlog.Position) {
 		remembered = at >= b.past.from
-		for _, row := range l.Locks() {
+		for _, row := range l.Near(&reader) {
 			if writes(row) {
 				writers = append(writers, Lock{Row: row})
 			}

@@ -16,7 +16,9 @@ type Entry struct {
 func newEntry(chain txlog.Chain, record *txlog.Record) *Entry { return &Entry{record, chain} }
 
 // memory estimates the bytes that the entry takes, decoded.
-func (e *Entry) memory() int64 { return int64(5*len(e.Value.Bytes)/2 + 768) }
+func (e *Entry) memory() int64 {
+	return int64(5*len(e.Value.Bytes)/2 + 256*cap(e.Entry.Txs) + 768)
+}
 
 // decidedLog is the decided prefix, of which the latest entries are in memory.
 type decidedLog struct {
