@@ -14,7 +14,7 @@ import (
 
 const (
 	// lossesBeforeClaim is how often a transaction loses before it claims. It must also
-	// have tried for an eighth of a timeout: a claim costs a round trip, and holds others up.
+	// have tried for a fifth of a timeout: a claim costs a round trip, and holds others up.
 	lossesBeforeClaim = 2
 	// maxClaimBytes is the size beyond which a claim is on the whole group.
 	maxClaimBytes = txlog.MaxTx / 16
@@ -31,6 +31,7 @@ type turn struct {
 	age    txlog.Age
 
 	losses int
+	read   map[txlog.Group]repeats
 	// patience is what the transaction needs to run once.
 	patience time.Duration
 	// wanted holds the claim for each group, and claimed the groups that may have one logged.
@@ -61,7 +62,13 @@ func (t *turn) ageIn(group txlog.Group) txlog.Age {
 // lose records an attempt that ended in a conflict, and reports whether the next should claim.
 func (t *turn) lose(took time.Duration, attempt []*Tx) bool {
 	t.losses++
-	if t.losses < lossesBeforeClaim || time.Since(t.start) < t.client.peers.Timeout()/8 {
+	read, settled := make(map[txlog.Group]repeats, len(attempt)), true
+	for _, tx := range attempt {
+		read[tx.group] = t.read[tx.group].after(withRead(tx.reads, nil))
+		settled = settled && read[tx.group].settled()
+	}
+	t.read = read
+	if t.losses < lossesBeforeClaim || time.Since(t.start) < t.client.peers.Timeout()/5 {
 		return false
 	}
 	if len(t.claimed) > 0 {
@@ -69,9 +76,14 @@ func (t *turn) lose(took time.Duration, attempt []*Tx) bool {
 	}
 	t.patience = max(t.patience, 2*took)
 	for _, tx := range attempt {
-		t.want(tx.group, tx.reads, tx.logWrites())
+		switch r, writes := read[tx.group], tx.logWrites(); {
+		case settled:
+			t.want(tx.group, r.last, writes)
+		case !r.thrice.Empty():
+			t.want(tx.group, r.thrice, slices.DeleteFunc(writes, func(w txlog.Write) bool { return !r.thrice.Overlaps(&w) }))
+		}
 	}
-	return true
+	return len(t.wanted) > 0
 }
 
 // want adds to the claim in a group. Its reads only grow, since an attempt may have been

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -88,6 +89,41 @@ func TestLongTransactionWinsAgainstASmallWriter(t *testing.T) {
 		}
 		if took := timed(func() { small.Set("x", "1") }); took > untended {
 			c.T.Errorf("the next writer waited %v for the claim to end", took)
+		}
+	})
+}
+
+func TestOnlyWhatIsReadAgainIsClaimed(t *testing.T) {
+	Run(t, Layout{}, func(c *Cluster) {
+		client, rival := twoGroups(c, txclient.Leader), c.Client("a", txclient.Leader)
+		claims := func() (claimed []txlog.Cell) {
+			for _, r := range c.Log("a") {
+				for _, tx := range r.Entry.Txs {
+					if tx.Claim != nil {
+						claimed = append(claimed, tx.Claim.Reads.Cells...)
+					}
+				}
+			}
+			return claimed
+		}
+		lose := func(times int, alwaysRead ...string) {
+			c.Must(client.Update(c.Context(), Group, func(tx *txclient.Tx) error {
+				key := fmt.Sprint("k", times)
+				for _, read := range append(alwaysRead, key) {
+					c.Wrap(tx).Value(read)
+				}
+				if times--; times >= 0 {
+					time.Sleep(Timeout / 4)
+					rival.Set(key, "1")
+				}
+				return tx.Put("y", Attr, nil)
+			}))
+		}
+		if lose(5); len(claims()) > 0 {
+			c.T.Errorf("it claimed %v, and never read that again", claims())
+		}
+		if lose(3, "x"); !slices.Equal(claims(), []txlog.Cell{{Key: "x", Attr: Attr}}) {
+			c.T.Errorf("it claimed %v, want only x", claims())
 		}
 	})
 }
