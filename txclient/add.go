@@ -36,6 +36,7 @@ func (tx *Tx) add(key, attr string, add txlog.Add) error {
 	sum, err := tx.sum(key, attr, base, []txlog.Add{add})
 	if err == nil {
 		row.setSum(attr, sum)
+		tx.summed = true
 	}
 	return err
 }
@@ -81,6 +82,9 @@ func (tx *Tx) checkBounds(key, attr string, row *rowWrites) error {
 
 // withOwnSums adds to a commit's sums those that the client worked out.
 func (tx *Tx) withOwnSums(sums *txlog.Sums) *txlog.Sums {
+	if !tx.summed {
+		return sums
+	}
 	for key, row := range tx.writes {
 		for attr := range row.summed {
 			if sums == nil {

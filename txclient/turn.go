@@ -13,9 +13,6 @@ import (
 )
 
 const (
-	// lossesBeforeClaim is how often a transaction loses before it claims. It must also
-	// have tried for a fifth of a timeout: a claim costs a round trip, and holds others up.
-	lossesBeforeClaim = 2
 	// maxClaimBytes is the size beyond which a claim is on the whole group.
 	maxClaimBytes = txlog.MaxTx / 16
 	// maxPatience keeps the doubling in range. Services allow less.
@@ -31,7 +28,9 @@ type turn struct {
 	age    txlog.Age
 
 	losses int
-	read   map[txlog.Group]repeats
+	// first is the first lost attempt until there is a second, and read what they have read.
+	first []*Tx
+	read  map[txlog.Group]repeats
 	// patience is what the transaction needs to run once.
 	patience time.Duration
 	// wanted holds the claim for each group, and claimed the groups that may have one logged.
@@ -60,15 +59,20 @@ func (t *turn) ageIn(group txlog.Group) txlog.Age {
 }
 
 // lose records an attempt that ended in a conflict, and reports whether the next should claim.
+// That takes two, and a fifth of a timeout: a claim costs a round trip, and holds others up.
 func (t *turn) lose(took time.Duration, attempt []*Tx) bool {
 	t.losses++
-	read, settled := make(map[txlog.Group]repeats, len(attempt)), true
-	for _, tx := range attempt {
-		read[tx.group] = t.read[tx.group].after(withRead(tx.reads, nil))
-		settled = settled && read[tx.group].settled()
+	if t.losses == 1 {
+		// Most lose only once, so their reads are not looked at yet.
+		t.first = attempt
+		return false
 	}
-	t.read = read
-	if t.losses < lossesBeforeClaim || time.Since(t.start) < t.client.peers.Timeout()/5 {
+	if t.losses == 2 {
+		t.noteReads(t.first)
+		t.first = nil
+	}
+	settled := t.noteReads(attempt)
+	if time.Since(t.start) < t.client.peers.Timeout()/5 {
 		return false
 	}
 	if len(t.claimed) > 0 {
@@ -76,7 +80,7 @@ func (t *turn) lose(took time.Duration, attempt []*Tx) bool {
 	}
 	t.patience = max(t.patience, 2*took)
 	for _, tx := range attempt {
-		switch r, writes := read[tx.group], tx.logWrites(); {
+		switch r, writes := t.read[tx.group], tx.logWrites(); {
 		case settled:
 			t.want(tx.group, r.last, writes)
 		case !r.thrice.Empty():
@@ -84,6 +88,17 @@ func (t *turn) lose(took time.Duration, attempt []*Tx) bool {
 		}
 	}
 	return len(t.wanted) > 0
+}
+
+// noteReads takes in a lost attempt, and reports whether it read nothing new in any group.
+func (t *turn) noteReads(attempt []*Tx) (settled bool) {
+	before := t.read
+	t.read, settled = make(map[txlog.Group]repeats, len(attempt)), true
+	for _, tx := range attempt {
+		t.read[tx.group] = before[tx.group].after(withRead(tx.reads, nil))
+		settled = settled && t.read[tx.group].settled()
+	}
+	return settled
 }
 
 // want adds to the claim in a group. Its reads only grow, since an attempt may have been

@@ -50,6 +50,8 @@ type Tx struct {
 
 	reads  txlog.ReadSet
 	writes map[string]*rowWrites
+	// summed is set once the client has made an increment itself.
+	summed bool
 	faults
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/paxoscp/paxoscp/internal/transport"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -41,6 +42,8 @@ type greeter struct {
 // greeting is one Hello. The rest is set when done is closed.
 type greeting struct {
 	done chan struct{}
+	// over is set just before done is closed. Every call looks, and a channel has a lock.
+	over atomic.Bool
 	// known is set if the service showed the client's roster, in that session.
 	known   bool
 	session transport.Session
@@ -51,14 +54,7 @@ func newGreeter(life context.Context, p *Peers, heard func(*wire.Site)) *greeter
 	return &greeter{peers: p, life: life, heard: heard, latest: map[Service]*greeting{}, foreign: map[Service]bool{}}
 }
 
-func (g *greeting) finished() bool {
-	select {
-	case <-g.done:
-		return true
-	default:
-		return false
-	}
-}
+func (g *greeting) finished() bool { return g.over.Load() }
 
 // before keeps a commit from reaching another cluster, where it could take effect
 // on the strength of what it read in this one. Other requests need not wait, since
@@ -112,6 +108,7 @@ func (g *greeter) start(s Service, good func(*greeting) bool) *greeting {
 	g.latest[s] = next
 	go func() {
 		defer close(next.done)
+		defer next.over.Store(true)
 		next.known, next.err = g.greet(s)
 		next.session, _ = g.peers.Session(s)
 		g.mu.Lock()

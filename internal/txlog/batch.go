@@ -6,9 +6,10 @@ const batchFilterWords = 256
 // Batch is an entry in the making: transactions that may commit in order. The
 // zero Batch is empty.
 type Batch struct {
-	txs    []Tx
-	size   int
-	filter filter
+	txs      []Tx
+	size     int
+	filter   filter
+	sketches []sketch
 }
 
 // Len returns the number of transactions.
@@ -20,7 +21,7 @@ func (b *Batch) Size() int { return b.size }
 // Blocks reports whether the batch holds v's transaction or one that it cannot
 // follow.
 func (b *Batch) Blocks(v *Validator) bool {
-	fate, _ := v.fateAmong(b.txs, b.filter)
+	fate, _ := v.fateAmong(b.txs, b.filter, b.sketches)
 	return fate != Open
 }
 
@@ -32,6 +33,7 @@ func (b *Batch) Add(tx *Tx, maxSize int) bool {
 		return false
 	}
 	b.txs = append(b.txs, *tx)
+	b.sketches = append(b.sketches, sketchOf(tx))
 	b.size = b.size + size
 	// A filter pays only once there are several transactions to pass.
 	const few = 4

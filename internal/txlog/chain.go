@@ -157,11 +157,17 @@ type Record struct {
 	// Entry has no transactions if the record is void.
 	Entry  Entry
 	filter filter
+	// sketches has one for each transaction.
+	sketches []sketch
 }
 
 func newRecord(p Position, l Logged, e Entry) *Record {
 	if l.Void {
 		e.Txs = nil
 	}
-	return &Record{Position: p, Logged: l, Entry: e, filter: newFilter(e.Txs)}
+	r := &Record{Position: p, Logged: l, Entry: e, filter: newFilter(e.Txs), sketches: make([]sketch, len(e.Txs))}
+	for i := range e.Txs {
+		r.sketches[i] = sketchOf(&e.Txs[i])
+	}
+	return r
 }

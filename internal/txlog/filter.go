@@ -90,3 +90,33 @@ func probesOf(tx *Tx) []probe {
 	}
 	return probes
 }
+
+// sketch has a bit for each of some probes. Where the filter of an entry says maybe, the
+// sketches of its transactions spare a look at most of them.
+type sketch uint64
+
+const anyProbe = ^sketch(0)
+
+func (p probe) bit() sketch { return 1 << (p >> 58) }
+
+// sketchOf covers all by which a transaction could settle the fate of another.
+func sketchOf(tx *Tx) (s sketch) {
+	if tx.Fence != nil || tx.Horizon != 0 || tx.Drop {
+		return anyProbe
+	}
+	for i := range tx.Writes {
+		s |= keyProbe(tx.Writes[i].Key).bit()
+	}
+	return s
+}
+
+// sketchOfReads takes the result of [probesOf], which has the id and so is never empty.
+func sketchOfReads(probes []probe) (s sketch) {
+	if probes == nil {
+		return anyProbe
+	}
+	for _, p := range probes {
+		s |= p.bit()
+	}
+	return s
+}

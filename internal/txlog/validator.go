@@ -66,7 +66,7 @@ func (v *Validator) See(r *Record) Verdict {
 	if r.Position != v.Through+1 {
 		panic("txlog: a validator skipped a position")
 	}
-	fate, by := v.fateAmong(r.Entry.Txs, r.filter)
+	fate, by := v.fateAmong(r.Entry.Txs, r.filter, r.sketches)
 	switch fate {
 	case Open:
 		v.Through++
@@ -85,7 +85,7 @@ func (t *Tx) refusalOf(id ID) *Refusal {
 }
 
 // fateAmong also returns the transaction that settles the fate, if one does.
-func (v *Validator) fateAmong(txs []Tx, f filter) (Fate, *Tx) {
+func (v *Validator) fateAmong(txs []Tx, f filter, sketches []sketch) (Fate, *Tx) {
 	if !f.mayHold(v.probes) {
 		return Open, nil
 	}
@@ -95,7 +95,11 @@ func (v *Validator) fateAmong(txs []Tx, f filter) (Fate, *Tx) {
 			return Committed, &txs[i]
 		}
 	}
+	reads := sketchOfReads(v.probes)
 	for i := range txs {
+		if sketches[i]&reads == 0 {
+			continue
+		}
 		if fate := fateAfter(&txs[i], v.Tx); fate != Open {
 			return fate, &txs[i]
 		}
