@@ -18,7 +18,7 @@ type Chain struct {
 	Horizon Position
 	// Written is the last position that changed any data, or the ledger.
 	Written Position
-	// Writes counts the writes in the prefix, the ledger's too.
+	// Writes counts the writes in the prefix.
 	Writes uint64
 	// Members choose the value at Position+1.
 	Members Membership
@@ -32,6 +32,9 @@ type Chain struct {
 	DroppedAt Position
 	// Vacant is set if Written is not 0, yet no data was written since the last drop.
 	Vacant bool
+	// Churn counts what else has left old versions to collect: changes of the ledger's slots,
+	// and drops. They are not among Writes, which the first release's verify adds up.
+	Churn uint64
 }
 
 // Exists reports whether users see the group: it has been written, and not dropped since.
@@ -51,6 +54,7 @@ func (ch *Chain) Fields(c *codec.Coder) {
 	codec.Struct(c, 10, &ch.Ledger)
 	codec.Uint(c, 11, &ch.DroppedAt)
 	codec.Bool(c, 12, &ch.Vacant)
+	codec.Uint(c, 13, &ch.Churn)
 }
 
 // Genesis returns the chain of a group's empty log.
@@ -87,7 +91,7 @@ func (ch Chain) AppendDecoded(v Value, e Entry) (Chain, *Record) {
 		ch.Pending = Membership{}
 		ch.PendingAt = 0
 	}
-	return ch, newRecord(ch.Position, Logged{Value: v, Void: void, Digest: ch.Digest, Writes: ch.Writes}, e)
+	return ch, newRecord(ch.Position, Logged{Value: v, Void: void, Digest: ch.Digest, Writes: ch.Writes, Churn: ch.Churn}, e)
 }
 
 func (ch *Chain) take(tx *Tx) {
@@ -95,28 +99,25 @@ func (ch *Chain) take(tx *Tx) {
 		ch.Ledger.take(tx, ch.Position)
 		ch.Vacant = !ch.Exists()
 		// A reader that confirms must look at a new lock, as at a write.
-		ch.noteWrites(tx.Posting.Len())
+		ch.Written = ch.Position
 	}
 	if len(tx.Writes) > 0 {
 		ch.Vacant = false
-		ch.noteWrites(len(tx.Writes))
+		ch.Written = ch.Position
+		ch.Writes += uint64(len(tx.Writes))
 	}
 	if tx.Drop {
 		ch.DroppedAt = ch.Position
 		ch.Horizon = ch.Position
 		ch.Vacant = true
-		ch.noteWrites(1)
+		ch.Written = ch.Position
 	}
+	ch.Churn += tx.Churn()
 	ch.Horizon = max(ch.Horizon, tx.Horizon)
 	// One change at a time; a later one is proposed again.
 	if tx.Sites != nil && ch.PendingAt == 0 && tx.Sites.Epoch > ch.Members.Epoch {
 		ch.Pending, ch.PendingAt = *tx.Sites, ch.Position+Window
 	}
-}
-
-func (ch *Chain) noteWrites(count int) {
-	ch.Written = ch.Position
-	ch.Writes += uint64(count)
 }
 
 // Extend returns the digest of a prefix followed by one more value.
@@ -137,6 +138,8 @@ type Logged struct {
 	Digest Hash
 	// Writes counts the writes in the log up to and including this value.
 	Writes uint64
+	// Churn is as in [Chain].
+	Churn uint64
 }
 
 // Fields implements [codec.Message].
@@ -145,6 +148,7 @@ func (l *Logged) Fields(c *codec.Coder) {
 	codec.Bool(c, 2, &l.Void)
 	codec.Array(c, 3, l.Digest[:])
 	codec.Uint(c, 4, &l.Writes)
+	codec.Uint(c, 5, &l.Churn)
 }
 
 // At decodes the value that the log holds at p.

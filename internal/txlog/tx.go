@@ -71,6 +71,17 @@ func (t *Tx) Intent() []Write {
 	return t.Writes
 }
 
+// Churn is what a logged transaction adds to [Chain.Churn].
+func (t *Tx) Churn() (count uint64) {
+	if t.Posting != nil {
+		count = uint64(t.Posting.Len())
+	}
+	if t.Drop {
+		count++
+	}
+	return count
+}
+
 // Size is what the transaction counts against [MaxTx]. A resolve is no larger than
 // its part.
 func (t *Tx) Size() int {

@@ -69,7 +69,7 @@ func (c *groupCheck) nextEntry(p txlog.Position, live []*replica, feeds []*feed[
 			first, from = new(*e), r.name
 		case e.Value.Hash != first.Value.Hash:
 			c.faultf("sites %s and %s hold different entries at position %d", from, r.name, p)
-		case e.Void != first.Void || e.Digest != first.Digest || e.Writes != first.Writes:
+		case e.Void != first.Void || e.Digest != first.Digest || e.Writes != first.Writes || e.Churn != first.Churn:
 			c.faultf("sites %s and %s differ at position %d: %s against %s", from, r.name, p, describeLink(first), describeLink(e))
 		}
 	}
@@ -94,30 +94,25 @@ func (c *groupCheck) checkLink(previous, e *LogEntry) {
 	if void != e.Void {
 		c.faultf("position %d is stored with void %t, and its digest makes it %t", e.Position, e.Void, void)
 	}
-	var writes uint64
 	if previous != nil {
-		writes = previous.Writes
-	}
-	for i := range e.Entry.Txs {
-		if !e.Void {
-			writes += countWrites(&e.Entry.Txs[i])
-		}
-	}
-	if (previous != nil || e.Position == 1) && writes != e.Writes {
-		c.faultf("position %d counts %d writes so far, and the log holds %d", e.Position, e.Writes, writes)
+		c.checkCounts(previous.Logged, e)
+	} else if e.Position == 1 {
+		c.checkCounts(txlog.Logged{}, e)
 	}
 }
 
-// countWrites counts as a chain does: a change of the ledger is a write, and so is a drop.
-func countWrites(tx *txlog.Tx) uint64 {
-	count := len(tx.Writes)
-	if tx.Posting != nil {
-		count += tx.Posting.Len()
+func (c *groupCheck) checkCounts(before txlog.Logged, e *LogEntry) {
+	writes, churn := before.Writes, before.Churn
+	for i := 0; i < len(e.Entry.Txs) && !e.Void; i++ {
+		writes += uint64(len(e.Entry.Txs[i].Writes))
+		churn += e.Entry.Txs[i].Churn()
 	}
-	if tx.Drop {
-		count++
+	if writes != e.Writes {
+		c.faultf("position %d counts %d writes so far, and the log holds %d", e.Position, e.Writes, writes)
 	}
-	return uint64(count)
+	if churn != e.Churn {
+		c.faultf("position %d counts %d drops and changes of the ledger so far, and the log holds %d", e.Position, e.Churn, churn)
+	}
 }
 
 // checkDrop holds an entry against the chain's last drop, up to which the data is ignored.

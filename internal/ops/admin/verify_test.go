@@ -137,6 +137,7 @@ func TestVerifyFindsDamage(t *testing.T) {
 		"every void flag":     {everywhere(func(s *forgedSite) { s.log[5].Void = true }), "position 6 is stored with void true"},
 		"the first void flag": {everywhere(func(s *forgedSite) { s.collected, s.log[2].Void = 2, false }), "position 3 is stored with void false"},
 		"every digest":        {everywhere(func(s *forgedSite) { s.log[7].Digest[0]++ }), "digest at position 8 does not follow"},
+		"every churn count":   {everywhere(func(s *forgedSite) { s.log[7].Churn++ }), "position 8 counts 1 drops"},
 		"every write count":   {everywhere(func(s *forgedSite) { s.log[7].Writes++ }), "position 8 counts"},
 		"another ending":      {everywhere(func(s *forgedSite) { s.log = other.log }), "the confirmed one is"},
 		"a chain without log": {func(s sites) { s[1].collected, s[1].chain = 16, other.chain }, "site b has digest"},

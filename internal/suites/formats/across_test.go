@@ -39,6 +39,7 @@ var acrossSamples = []sample{
 	{"reply/proof", &wire.Reply{Verdict: txlog.Verdict{Fate: txlog.Committed, Held: true}, Proof: proof}},
 	{"reply/sums", &wire.Reply{Verdict: txlog.Verdict{Fate: txlog.Committed, Sums: &txlog.Sums{Writes: []txlog.Write{added}}}}},
 	{"reply/refused", &wire.Reply{Verdict: txlog.Verdict{Fate: txlog.Fenced, Refusal: &refused}, Group: "bank"}},
+	{"reply/churn", &wire.Reply{Chain: &txlog.Chain{Churn: 6}, Entries: []txlog.Logged{{Value: value, Churn: 5}}}},
 	{"reply/open-parts", &wire.Reply{Open: []txlog.ID{id}}},
 	{"entry/level2", &txlog.Entry{Prev: digest, Txs: []txlog.Tx{
 		{ID: id, Age: age, Claim: &claim, Posting: &txlog.Posting{Fill: 1}},

@@ -259,6 +259,22 @@ func TestSnapshotBringsTheLedger(t *testing.T) {
 	})
 }
 
+func TestCollectionRemovesOldRowsOfTheLedger(t *testing.T) {
+	Run(t, Layout{Sites: 1}, func(c *Cluster) {
+		client := twoGroups(c, txclient.Leader)
+		collect(c, 0, "a")
+		// The group is only read, so all that there is to collect is in its ledger.
+		c.Must(client.UpdateAcross(c.Context(), func(txs *txclient.Across) error {
+			c.Wrap(txs.Group(Group)).Value("x")
+			return txs.Group(other).Put("x", Attr, nil)
+		}))
+		awaitEmptyLedgers(c, "a")
+		if _, removed := collect(c, 0, "a"); removed < 2 {
+			c.T.Errorf("%d versions were removed, want at least the part and its proof", removed)
+		}
+	})
+}
+
 func TestLostLedgerStopsTheSite(t *testing.T) {
 	Run(t, Layout{}, func(c *Cluster) {
 		twoGroups(c, txclient.Leader)

@@ -165,6 +165,5 @@ func (r *rollout) useReleasedTools() {
 	r.released.Run("status").Want(0, bank.Mixed)
 	r.released.Run("backup", "all.backup").Want(0, "backed up released")
 	r.released.Run("gc", "released", "--keep", "0").Want(0)
-	// It miscounts a log with claims, which the bank's tellers make from level 2 on.
-	r.Verify(r.released, "released")
+	r.Verify(r.released)
 }

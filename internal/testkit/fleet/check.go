@@ -25,14 +25,13 @@ func (f *Fleet) Check(b *bank.Bank) {
 	}
 }
 
-// Verify demands that the command of that name finds the same rows at every site, in
-// the named groups or in all.
-func (f *Fleet) Verify(shell *clitest.Shell, groups ...string) {
+// Verify demands that the command of that name finds the same rows at every site.
+func (f *Fleet) Verify(shell *clitest.Shell) {
 	var summary struct {
 		Rows  int
 		Sites []string
 	}
-	result := shell.Verify(append([]string{"--json"}, groups...)...)
+	result := shell.Verify("--json")
 	result.Decode(&summary)
 	if result.Want(0); summary.Rows == 0 || len(summary.Sites) != len(f.Cluster.Config.Sites) {
 		f.T.Errorf("want rows compared at every site, got %v", result)

@@ -184,7 +184,7 @@ func (c *copier) install(chain txlog.Chain) error {
 		// If the site has collected this far, it got here by other means.
 		if b.Collected < chain.Position {
 			b.Base, b.Collected = chain.Position, chain.Position
-			b.Writes = chain.Writes
+			b.Writes = chain.Writes + chain.Churn
 			b.Rows = 0
 			b.AddDrops(chain.DroppedAt)
 		}

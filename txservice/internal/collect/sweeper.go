@@ -71,7 +71,7 @@ func (s *sweeper) publish(ctx context.Context, horizon txlog.Position) (*data.Bo
 	}
 	return s.parts.Bounds.ChangeBounds(ctx, func(b *data.Bounds) {
 		if b.Collected < horizon {
-			b.Collected, b.Writes = horizon, entries[0].Writes
+			b.Collected, b.Writes = horizon, entries[0].Writes+entries[0].Churn
 		}
 	})
 }

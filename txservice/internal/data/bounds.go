@@ -16,7 +16,7 @@ type Bounds struct {
 	// Collected is the lowest position that can be read at. The log starts
 	// just above it.
 	Collected txlog.Position
-	// Writes counts the writes up to Collected, Swept those whose older versions
+	// Writes counts the writes and churn up to Collected, Swept those whose older versions
 	// have been removed, and Rows the rows that doing so had to visit.
 	Writes, Swept, Rows uint64
 	// Copying is the snapshot being installed, and Copied its first missing cell.
