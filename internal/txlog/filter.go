@@ -101,7 +101,7 @@ func (p probe) bit() sketch { return 1 << (p >> 58) }
 
 // sketchOf covers all by which a transaction could settle the fate of another.
 func sketchOf(tx *Tx) (s sketch) {
-	if tx.Fence != nil || tx.Horizon != 0 || tx.Drop {
+	if tx.Horizon != 0 || tx.Fence != nil || tx.Drop {
 		return anyProbe
 	}
 	for i := range tx.Writes {
