@@ -264,10 +264,17 @@ func TestRecordOfAnotherWriteIsRefused(t *testing.T) {
 }
 
 func TestOlderValueInTheNewersPlaceIsRefused(t *testing.T) {
-	c, name := openSpilling(t), Name{Key: "k"}
-	c.Set(name, Cell{1, []byte("old")})
-	c.Set(name, Cell{2, []byte("newer")})
-	c.fill(2000, 1)
+	var c spilling
+	name := Name{Key: "k"}
+	// Under some seeds of the hash, the other names displace this one from its bucket.
+	for tries, indexed := 0, false; !indexed && tries < 10; tries++ {
+		c = openSpilling(t)
+		c.Set(name, Cell{1, []byte("old")})
+		c.Set(name, Cell{2, []byte("newer")})
+		c.fill(2000, 1)
+		hash, _ := c.hashName(name)
+		_, indexed = c.index.find(hash)
+	}
 	if got, _ := c.Get(name); got.Since != 2 || c.chunks.at(0).state != inFile {
 		t.Fatalf("got %+v; want the newer value, from the file", got)
 	}

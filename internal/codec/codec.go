@@ -28,6 +28,13 @@ type Message interface {
 	Fields(*Coder)
 }
 
+// Func is a [Message] that needs no schema: one with no fields, or whose bytes never leave
+// the process.
+type Func func(*Coder)
+
+// Fields implements [Message].
+func (f Func) Fields(c *Coder) { f(c) }
+
 // Number is a protobuf field number.
 type Number = protowire.Number
 

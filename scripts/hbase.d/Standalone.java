@@ -24,6 +24,10 @@ public final class Standalone {
   private static final Path DIR = Path.of(System.getProperty("instance.dir"));
   private static final String BIND = System.getProperty("instance.bind");
 
+  // HBase binds its ports seconds after they are drawn. This one is held from the draw on, so
+  // that an instance which starts at the same time does not draw them too.
+  private static ServerSocket reservation;
+
   public static void main(String[] args) throws Exception {
     int servers = Integer.getInteger("instance.regionservers");
     int port = choosePorts(Integer.getInteger("instance.port"));
@@ -63,6 +67,9 @@ public final class Standalone {
       // Below the ephemeral range, so that no outgoing connection takes a port during a restart.
       int first = wanted != 0 ? wanted : 10 * ThreadLocalRandom.current().nextInt(2200, 3200);
       try {
+        if (wanted == 0) {
+          reservation = new ServerSocket(first + 9, 1, InetAddress.getByName(BIND));
+        }
         for (int port = first; port < first + 3; port++) {
           new ServerSocket(port, 1, InetAddress.getByName(BIND)).close();
         }

@@ -33,13 +33,9 @@ func (f *sortFormat[T]) order(a, b *T) int {
 	return order
 }
 
-// sortedItem is an item as a [codec.Message].
-type sortedItem[T any] struct {
-	format *sortFormat[T]
-	item   *T
+func (f *sortFormat[T]) message(item *T) codec.Func {
+	return func(c *codec.Coder) { f.fields(item, c) }
 }
-
-func (s *sortedItem[T]) Fields(c *codec.Coder) { s.format.fields(s.item, c) }
 
 // sorter sorts any number of items. What does not fit in memory goes to a temporary
 // file in sorted runs, which are then merged.
@@ -88,7 +84,7 @@ func (s *sorter[T]) spill() (err error) {
 	s.sortHeld()
 	out := bufio.NewWriterSize(s.file, 64<<10)
 	for _, item := range s.held {
-		encoded := codec.Marshal(&sortedItem[T]{s.format, item})
+		encoded := codec.Marshal(s.format.message(item))
 		_, _ = out.Write(append(binary.AppendUvarint(out.AvailableBuffer(), uint64(len(encoded))), encoded...)) // Flush reports it
 	}
 	if err := out.Flush(); err != nil {
@@ -110,7 +106,7 @@ func (s *sorter[T]) read(in *bufio.Reader) (*T, error) {
 	}
 	encoded, item := make([]byte, size), new(T)
 	_, err = io.ReadFull(in, encoded)
-	return item, cmp.Or(err, codec.Unmarshal(encoded, &sortedItem[T]{s.format, item}))
+	return item, cmp.Or(err, codec.Unmarshal(encoded, s.format.message(item)))
 }
 
 // rewind ends the adding and prepares for next.

@@ -13,18 +13,15 @@ import (
 const dropRowPrefix = "drop/"
 
 // dropNote is the empty value of a row that says that a group may have been dropped.
-type dropNote struct{}
-
-// Fields implements [codec.Message].
-func (*dropNote) Fields(*codec.Coder) {}
+var dropNote = codec.Func(func(*codec.Coder) {})
 
 // NoteDrop records that a group may be dropped from now on. The note stays for good.
 func (r *Rows) NoteDrop(ctx context.Context, name txlog.Group) error {
 	for row := dropRowPrefix + string(name); ; {
 		tx := r.Begin()
-		found, err := tx.Get(ctx, row, &dropNote{})
+		found, err := tx.Get(ctx, row, dropNote)
 		if err == nil && !found {
-			err = tx.Put(ctx, row, &dropNote{})
+			err = tx.Put(ctx, row, dropNote)
 		}
 		if err != nil {
 			return fmt.Errorf("noting the drop of group %q: %w", string(name), err)
