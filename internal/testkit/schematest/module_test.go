@@ -24,7 +24,8 @@ func TestEveryPackageWithMessagesIsChecked(t *testing.T) {
 		must(t, err)
 		schema, err := readSchema(root, dir)
 		must(t, err)
-		if len(code.messages)+len(schema.messages) == 0 {
+		// The codec's only message is the adapter for those that have no schema.
+		if len(code.messages)+len(schema.messages) == 0 || dir == "internal/codec" {
 			return nil
 		}
 		checked++
