@@ -40,9 +40,8 @@ type Shared struct {
 	Health   StoreHealth
 
 	// moves counts the times that any group's tip has moved.
-	moves atomic.Uint64
-	// memory is what the decided entries of all groups take.
-	memory atomic.Int64
+	moves  atomic.Uint64
+	memory budget
 }
 
 // LastMove returns the number of the latest move of any group.
@@ -121,10 +120,11 @@ func (d *Driver) Tick() {
 	d.mu.Lock()
 	defer d.unlock()
 	if d.replica.Memory() > 0 && time.Since(d.status.MovedAt) > d.shared.Scope.Timeout() {
-		d.evictDownTo(0)
+		d.stepLocked(replica.Evict{Bytes: d.replica.Memory()})
 		d.decisions.shrink()
 		d.applications.shrink()
 	}
+	d.evictExcess()
 	d.checkFitness()
 }
 
@@ -164,7 +164,7 @@ func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 
 	d.updateStatus()
 	if r.Memory() != memory && !d.retired {
-		d.shared.memory.Add(r.Memory() - memory)
+		d.shared.memory.change(memory, r.Memory())
 	}
 	if tip := r.Tip(); tip.Members.Epoch != epoch || tip.PendingAt != pendingAt {
 		d.meetMembers()

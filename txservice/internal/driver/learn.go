@@ -11,10 +11,6 @@ import (
 
 // What the other parts tell the replica of the log.
 
-// maxMemory bounds the applied entries of all groups together, which spare
-// transactions in flight a read of the log.
-const maxMemory = 48 << 20
-
 // HearProposal takes in a request for a vote, or a leader's notice. decoded may be nil.
 func (d *Driver) HearProposal(req *wire.Accept, decoded *txlog.Entry) {
 	d.step(replica.Proposal{Accept: req, Entry: decoded})
@@ -32,7 +28,7 @@ func (d *Driver) HearStored(floor txlog.Chain, lead paxos.Lead) {
 	}
 	if floor.Position > d.replica.Applied().Position {
 		d.stepLocked(replica.Skip{To: floor})
-		d.evictDownTo(maxMemory)
+		d.evictExcess()
 	}
 }
 
@@ -44,7 +40,7 @@ func (d *Driver) SetApplied(through txlog.Chain) {
 	d.mu.Lock()
 	defer d.unlock()
 	d.stepLocked(replica.Applied{Through: through})
-	d.evictDownTo(maxMemory)
+	d.evictExcess()
 }
 
 // Learn takes in the value chosen at p, if that follows the tip. It waits while the
@@ -64,10 +60,9 @@ func (d *Driver) Learn(ctx context.Context, p txlog.Position, value txlog.Value)
 	}
 }
 
-// evictDownTo drops the group's applied entries until all groups together hold no
-// more than limit. It needs the lock.
-func (d *Driver) evictDownTo(limit int64) {
-	if excess := d.shared.memory.Load() - limit; excess > 0 && d.replica.Memory() > 0 {
+// evictExcess drops the applied entries that the group holds beyond its due. It needs the lock.
+func (d *Driver) evictExcess() {
+	if excess := d.shared.memory.excess(d.replica.Memory()); excess > 0 {
 		d.stepLocked(replica.Evict{Bytes: excess})
 	}
 }

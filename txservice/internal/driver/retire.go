@@ -21,7 +21,7 @@ func (d *Driver) RetireAt(p txlog.Position) bool {
 		return false
 	}
 	d.stepLocked(replica.StepDown{})
-	d.shared.memory.Add(-d.replica.Memory())
+	d.shared.memory.change(d.replica.Memory(), 0)
 	d.retired = true
 	return true
 }
