@@ -37,6 +37,7 @@ func open(dir string, opts *pebble.Options) (*Store, error) {
 	s.background.Go(s.scrubber.statForever)
 	s.background.Go(s.scrubber.scrubForever)
 	s.background.Go(s.reclaimer.reclaimForever)
+	s.background.Go(func() { s.outgrown.free(s) })
 	return s, nil
 }
 
@@ -68,9 +69,9 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 	defer closeOnError(&err, w.close)
 
 	guard := &guardFS{FS: witnessFS{disk, w}, health: h}
-	counts := new(churn)
+	counts, small := new(churn), newOutgrown(opts)
 	opts.FS = guard
-	opts.EventListener = listener(h, w, counts)
+	opts.EventListener = listener(h, w, counts, small)
 	opts.EnsureDefaults()
 	db, err := openPebble(dir, opts, h)
 	if err != nil {
@@ -82,6 +83,7 @@ func openIdle(dir string, opts *pebble.Options) (s *Store, err error) {
 	s = newStore(db, h, counts, func() error { return cmp.Or(w.close(), home.close(), lock.Close()) })
 	s.scrubber = &scrubber{db: db, disk: guard, dir: dir, health: h, witness: w, tableOptions: opts.MakeReaderOptions()}
 	s.reclaimer = &reclaimer{store: s, disk: guard, dir: dir}
+	s.outgrown = small
 	return s, nil
 }
 
@@ -105,13 +107,16 @@ func auditDirectory(disk vfs.FS, dir string) (syncRecord, error) {
 	return durable, auditFiles(disk, dir, names, durable)
 }
 
-func listener(h *health, w *witness, counts *churn) *pebble.EventListener {
+func listener(h *health, w *witness, counts *churn, small *outgrown) *pebble.EventListener {
 	return &pebble.EventListener{
 		FlushBegin: func(info pebble.FlushInfo) {
 			counts.unflushed.Store(0)
 			h.flushBegan(info)
 		},
-		FlushEnd:        h.flushEnded,
+		FlushEnd: func(info pebble.FlushInfo) {
+			h.flushEnded(info)
+			small.flushEnded(info)
+		},
 		BackgroundError: h.jobFailed,
 		DataCorruption:  func(info pebble.DataCorruptionInfo) { h.corruptTable(info.Path, info.Details) },
 		ManifestCreated: func(info pebble.ManifestCreateInfo) {

@@ -73,25 +73,12 @@ func (r *reclaimer) reclaim() error {
 	case idle && r.sinceWALsDropped >= idleThreshold.bytes:
 		err = r.dropWALs()
 	case churn.unflushed.Load() >= busyThreshold.bytes:
-		err = r.flush()
+		err = r.store.flush()
 	}
 	if err != nil {
 		return err
 	}
 	return r.compactGarbage(idle)
-}
-
-func (r *reclaimer) flush() error {
-	flushed, err := r.store.db.AsyncFlush()
-	if err != nil {
-		return err
-	}
-	select {
-	case <-flushed:
-		return nil
-	case <-r.store.health.life.Done():
-		return errClosed
-	}
 }
 
 // dropWALs flushes, and removes the logs that Pebble keeps to write over. It does
@@ -102,7 +89,7 @@ func (r *reclaimer) dropWALs() error {
 		if err != nil {
 			return err
 		}
-		if err := r.flush(); err != nil {
+		if err := r.store.flush(); err != nil {
 			return err
 		}
 		for _, name := range names {

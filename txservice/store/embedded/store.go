@@ -42,6 +42,7 @@ type Store struct {
 	churn      *churn
 	scrubber   *scrubber
 	reclaimer  *reclaimer
+	outgrown   *outgrown
 	background sync.WaitGroup // their jobs, which end when the store stops or closes
 
 	records recordCache
@@ -96,6 +97,20 @@ func (s *Store) commit(opts *pebble.WriteOptions, fill func(*pebble.Batch) error
 	s.churn.written.Add(int64(batch.Len()))
 	defer s.readers.expire()
 	return batch.Commit(opts)
+}
+
+// flush moves the memtables to tables.
+func (s *Store) flush() error {
+	flushed, err := s.db.AsyncFlush()
+	if err != nil {
+		return err
+	}
+	select {
+	case <-flushed:
+		return nil
+	case <-s.health.life.Done():
+		return errClosed
+	}
 }
 
 // read returns a copy of a key's value, or nil if it has none.
