@@ -18,20 +18,21 @@ type Footprint struct {
 	// count each part that has a yes, since that may be acknowledged before its resolve.
 	sumsLater bool
 	// readKeys and writtenKeys let most pairs of footprints pass without a search.
-	readKeys, writtenKeys keyMask
+	readKeys, writtenKeys KeyMask
 }
 
-// keyMask has a bit for each of some keys.
-type keyMask uint64
+// KeyMask has a bit for each of some keys. Two that share no bit share no key.
+type KeyMask uint64
 
-const anyKey = ^keyMask(0)
+const anyKey = ^KeyMask(0)
 
-func maskOf(key string) keyMask { return 1 << (txlog.KeyHash(key) & 63) }
+func maskOf(key string) KeyMask { return 1 << (txlog.KeyHash(key) & 63) }
 
 // NewFootprint returns the footprint of some normalized reads and some writes.
 func NewFootprint(reads txlog.ReadSet, writes []txlog.Write) Footprint {
 	if !slices.IsSortedFunc(writes, compareWrites) {
-		writes = slices.SortedFunc(slices.Values(writes), compareWrites)
+		writes = slices.Clone(writes)
+		slices.SortFunc(writes, compareWrites)
 	}
 	f := Footprint{reads: reads, writes: writes}
 	for _, c := range reads.Cells {
@@ -113,8 +114,11 @@ func (f *Footprint) FirstWritten(r txlog.Range) (key string, found bool) {
 	return rest[0].Key, true
 }
 
-// Writes reports whether the footprint has any write.
-func (f *Footprint) Writes() bool { return f.writtenKeys != 0 }
+// ReadKeys covers the keys that the footprint reads.
+func (f *Footprint) ReadKeys() KeyMask { return f.readKeys }
+
+// WrittenKeys covers those that it writes, and is 0 if there are none.
+func (f *Footprint) WrittenKeys() KeyMask { return f.writtenKeys }
 
 // clashes reports whether both write one cell, in ways that cannot share it.
 func (f *Footprint) clashes(other *Footprint) bool {

@@ -83,7 +83,7 @@ func TestFootprintsExcludeAsCellByCell(t *testing.T) {
 				}
 			}
 			var locks lockSet
-			gone, held := &Row{slot: 1, footprint: b.footprint()}, &Row{slot: 2, footprint: b.footprint()}
+			gone, held := &Row{slot: 1, footprint: new(b.footprint())}, &Row{slot: 2, footprint: new(b.footprint())}
 			locks.add(gone)
 			locks.add(held)
 			locks.remove(gone)

@@ -15,29 +15,31 @@ const MaxBytes = 8 * txlog.MaxTx
 // Ledger is empty. It is not safe for concurrent use.
 type Ledger struct {
 	locks lockSet
-	slots map[txlog.Slot]*Row
+	// slots has each row at the index of its slot.
+	slots []*Row
 	// parts holds the open parts and the proofs.
 	parts  map[txlog.Nonce]*Row
 	claims map[txlog.Owner]*Row
 	// filled has a bit for each slot, from the first on.
 	filled []uint64
-	bytes  int
+	// count and bytes are of all the rows.
+	count, bytes int
 }
 
 // Clone returns a copy that later changes leave alone.
 func (l *Ledger) Clone() *Ledger {
 	return &Ledger{
-		locks: l.locks.clone(), slots: maps.Clone(l.slots), parts: maps.Clone(l.parts), claims: maps.Clone(l.claims),
-		filled: slices.Clone(l.filled), bytes: l.bytes,
+		locks: l.locks.clone(), slots: slices.Clone(l.slots), parts: maps.Clone(l.parts), claims: maps.Clone(l.claims),
+		filled: slices.Clone(l.filled), count: l.count, bytes: l.bytes,
 	}
 }
 
 // Len counts the rows.
-func (l *Ledger) Len() int { return len(l.slots) }
+func (l *Ledger) Len() int { return l.count }
 
 // Rows returns all rows, in order of slot.
 func (l *Ledger) Rows() []*Row {
-	return slices.SortedFunc(maps.Values(l.slots), func(a, b *Row) int { return int(a.slot) - int(b.slot) })
+	return slices.DeleteFunc(slices.Clone(l.slots), func(row *Row) bool { return row == nil })
 }
 
 // Locks returns the open parts and the claims. The next change overwrites the result.
@@ -47,7 +49,12 @@ func (l *Ledger) Locks() []*Row { return l.locks.all }
 func (l *Ledger) Near(f *Footprint) []*Row { return l.locks.near(f) }
 
 // At returns the row in a slot, or nil.
-func (l *Ledger) At(slot txlog.Slot) *Row { return l.slots[slot] }
+func (l *Ledger) At(slot txlog.Slot) *Row {
+	if int(slot) >= len(l.slots) {
+		return nil
+	}
+	return l.slots[slot]
+}
 
 // Find returns a transaction's open part or its proof, or nil.
 func (l *Ledger) Find(nonce txlog.Nonce) *Row { return l.parts[nonce] }
@@ -75,19 +82,20 @@ func (l *Ledger) Take(tx *txlog.Tx, at txlog.Position) {
 		l.empty(slot)
 	}
 	if p.Fill != 0 {
-		l.fill(p.Fill, rowOf(tx, at))
+		l.fill(p.Fill, new(rowOf(tx, at)))
 	}
 }
 
 func (l *Ledger) fill(slot txlog.Slot, row *Row) {
 	l.empty(slot)
-	if l.slots == nil {
-		l.slots = map[txlog.Slot]*Row{}
+	if l.parts == nil {
 		l.parts = map[txlog.Nonce]*Row{}
 		l.claims = map[txlog.Owner]*Row{}
 	}
 	row.place(slot)
+	l.slots = reaching(l.slots, int(slot))
 	l.slots[slot] = row
+	l.count++
 	if row.Tx.Claim != nil {
 		l.claims[row.Tx.Age.Owner] = row
 	} else {
@@ -96,19 +104,18 @@ func (l *Ledger) fill(slot txlog.Slot, row *Row) {
 	if !row.IsProof() {
 		l.locks.add(row)
 	}
-	for len(l.filled) <= int(slot-1)/64 {
-		l.filled = append(l.filled, 0)
-	}
+	l.filled = reaching(l.filled, int(slot-1)/64)
 	l.filled[(slot-1)/64] |= 1 << ((slot - 1) % 64)
 	l.bytes += row.size
 }
 
 func (l *Ledger) empty(slot txlog.Slot) {
-	row := l.slots[slot]
+	row := l.At(slot)
 	if row == nil {
 		return
 	}
-	delete(l.slots, slot)
+	l.slots[slot] = nil
+	l.count--
 	if row.Tx.Claim != nil {
 		delete(l.claims, row.Tx.Age.Owner)
 	} else {
@@ -136,4 +143,9 @@ func (l *Ledger) freeSlot() txlog.Slot {
 		}
 	}
 	return txlog.Slot(64*len(l.filled) + 1)
+}
+
+// reaching returns a list that has an index, padded with zeros if need be.
+func reaching[T any](list []T, index int) []T {
+	return append(list, make([]T, max(index+1-len(list), 0))...)
 }

@@ -89,7 +89,7 @@ func (r *rig) log(txs ...*txlog.Tx) *txlog.Record {
 	}
 	var record *txlog.Record
 	r.chain, record = r.chain.Append(entry.Value())
-	r.apply(Writes(record))
+	r.apply(slices.Collect(Writes(record)))
 	if got := r.chain.Ledger; got.Locks != len(r.Locks()) || got.Filled() != r.Len() {
 		r.Fatalf("the chain counts %+v, and the ledger has %d rows with %d locks", got, r.Len(), len(r.Locks()))
 	}

@@ -16,23 +16,24 @@ type keyHash uint64
 // lockSet holds the open parts and the claims. A busy group has thousands, so it counts
 // them by key, and most transactions pass without a look at any.
 type lockSet struct {
-	// all is in no order, and places has each row's index there.
+	// all is in no order, and places has each row's index there, by slot.
 	all    []*Row
-	places map[txlog.Slot]int
+	places []int32
 	// wide holds those that have a range or very many keys, and counts the keys of the rest.
 	wide   []*Row
 	counts map[keyHash]int32
 }
 
 func (s *lockSet) clone() lockSet {
-	return lockSet{all: slices.Clone(s.all), places: maps.Clone(s.places), wide: slices.Clone(s.wide), counts: maps.Clone(s.counts)}
+	return lockSet{all: slices.Clone(s.all), places: slices.Clone(s.places), wide: slices.Clone(s.wide), counts: maps.Clone(s.counts)}
 }
 
 func (s *lockSet) add(row *Row) {
-	if s.places == nil {
-		s.places, s.counts = map[txlog.Slot]int{}, map[keyHash]int32{}
+	if s.counts == nil {
+		s.counts = map[keyHash]int32{}
 	}
-	s.places[row.slot] = len(s.all)
+	s.places = reaching(s.places, int(row.slot))
+	s.places[row.slot] = int32(len(s.all))
 	s.all = append(s.all, row)
 	if row.footprint.wide() {
 		s.wide = append(s.wide, row)
@@ -49,7 +50,6 @@ func (s *lockSet) remove(row *Row) {
 	s.places[s.all[place].slot] = place
 	s.all[last] = nil
 	s.all = s.all[:last]
-	delete(s.places, row.slot)
 	if row.footprint.wide() {
 		s.wide = slices.DeleteFunc(s.wide, func(other *Row) bool { return other == row })
 		return

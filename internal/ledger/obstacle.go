@@ -64,5 +64,5 @@ func (r *Row) inWayOf(other *Footprint, age txlog.Age, takesLocks bool) bool {
 		return r.footprint.Excludes(other)
 	}
 	// A transaction in one group can harm the claim's owner only by a conflict.
-	return other.Changes(&r.footprint)
+	return other.Changes(r.footprint)
 }

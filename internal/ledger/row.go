@@ -13,7 +13,7 @@ type Row struct {
 	Tx txlog.Tx
 
 	slot      txlog.Slot
-	footprint Footprint
+	footprint *Footprint
 	size      int
 }
 
@@ -24,17 +24,23 @@ func (r *Row) Fields(c *codec.Coder) {
 }
 
 // rowOf returns what is stored of a transaction that fills a slot.
-func rowOf(tx *txlog.Tx, at txlog.Position) *Row {
+func rowOf(tx *txlog.Tx, at txlog.Position) Row {
 	if tx.Resolve != nil {
-		return &Row{Position: at, Tx: txlog.Tx{Resolve: tx.Resolve}}
+		return Row{Position: at, Tx: txlog.Tx{Resolve: tx.Resolve}}
 	}
-	return &Row{Position: at, Tx: txlog.Tx{ID: tx.ID, Reads: tx.Reads, Age: tx.Age, Part: tx.Part, Claim: tx.Claim}}
+	return Row{Position: at, Tx: txlog.Tx{ID: tx.ID, Reads: tx.Reads, Age: tx.Age, Part: tx.Part, Claim: tx.Claim}}
 }
+
+// noFootprint is that of every proof.
+var noFootprint Footprint
 
 // place works out what is not stored.
 func (r *Row) place(slot txlog.Slot) {
 	r.slot = slot
-	r.footprint = FootprintOf(&r.Tx)
+	r.footprint = &noFootprint
+	if !r.IsProof() {
+		r.footprint = new(FootprintOf(&r.Tx))
+	}
 	r.size = r.Tx.Size()
 }
 
@@ -42,7 +48,7 @@ func (r *Row) place(slot txlog.Slot) {
 func (r *Row) Slot() txlog.Slot { return r.slot }
 
 // Footprint returns what an open part locks, or what a claim is on.
-func (r *Row) Footprint() *Footprint { return &r.footprint }
+func (r *Row) Footprint() *Footprint { return r.footprint }
 
 // Size is what the row counts against [MaxBytes].
 func (r *Row) Size() int { return r.size }

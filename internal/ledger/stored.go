@@ -2,7 +2,9 @@ package ledger
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 	"strconv"
 
@@ -12,38 +14,75 @@ import (
 
 // A store holds a ledger as rows of its own. The key is the slot, in five decimal
 // digits. The encoded [Row] is cut into values that a store can hold, under the
-// attributes "0", "1" and so on.
+// attributes "0", "1" and so on. A piece that is not full is the last. So a proof, which is
+// always short, takes its part's place with one write.
 
 func keyOf(slot txlog.Slot) string { return strconv.Itoa(100000 + int(slot))[1:] }
 
-// Writes returns what an entry does to the stored ledger, folded as by [txlog.Entry.Fold].
-func Writes(r *txlog.Record) []txlog.Write {
-	var writes []txlog.Write
-	for i := range r.Entry.Txs {
-		tx := &r.Entry.Txs[i]
+// change is the emptying of a slot, or its filling by a transaction.
+type change struct {
+	slot txlog.Slot
+	// fill is nil for an emptying.
+	fill *txlog.Tx
+}
+
+// changesOf returns an entry's changes by slot, and those of one slot in order.
+func changesOf(e *txlog.Entry) []change {
+	count := 0
+	for i := range e.Txs {
+		if p := e.Txs[i].Posting; p != nil {
+			count += p.Len()
+		}
+	}
+	changes := make([]change, 0, count)
+	for i := range e.Txs {
+		tx := &e.Txs[i]
 		if tx.Posting == nil {
 			continue
 		}
-		for _, slot := range slices.Concat(tx.Posting.Unlock, tx.Posting.Forget) {
-			writes = append(writes, txlog.Write{Kind: txlog.DeleteRow, Key: keyOf(slot)})
+		for _, emptied := range [...][]txlog.Slot{tx.Posting.Unlock, tx.Posting.Forget} {
+			for _, slot := range emptied {
+				changes = append(changes, change{slot: slot})
+			}
 		}
-		if slot := tx.Posting.Fill; slot != 0 {
-			writes = appendRow(writes, slot, rowOf(tx, r.Position))
+		if tx.Posting.Fill != 0 {
+			changes = append(changes, change{tx.Posting.Fill, tx})
 		}
 	}
-	if len(writes) == 0 {
-		return nil
-	}
-	return (&txlog.Entry{Txs: []txlog.Tx{{Writes: writes}}}).Fold()
+	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.slot, b.slot) })
+	return changes
 }
 
-func appendRow(writes []txlog.Write, slot txlog.Slot, row *Row) []txlog.Write {
-	key, piece := keyOf(slot), 0
-	for value := range slices.Chunk(codec.Marshal(row), txlog.MaxValue) {
-		writes = append(writes, txlog.Write{Key: key, Attr: strconv.Itoa(piece), Value: value})
-		piece++
+// Writes yields what an entry does to the stored ledger, folded as by [txlog.Entry.Fold].
+// They come in the order of their keys, which a store takes fastest.
+func Writes(r *txlog.Record) iter.Seq[txlog.Write] {
+	return func(yield func(txlog.Write) bool) {
+		var row *Row // one serves for all
+		for changes := changesOf(&r.Entry); len(changes) > 0; {
+			key, emptied, last := keyOf(changes[0].slot), false, changes[0]
+			for ; len(changes) > 0 && changes[0].slot == last.slot; changes = changes[1:] {
+				last = changes[0]
+				emptied = emptied || last.fill == nil
+			}
+			if proof := last.fill != nil && last.fill.Resolve != nil; emptied && !proof && !yield(txlog.Write{Kind: txlog.DeleteRow, Key: key}) {
+				return
+			}
+			if last.fill == nil {
+				continue
+			}
+			if row == nil {
+				row = new(Row)
+			}
+			*row = rowOf(last.fill, r.Position)
+			for piece, rest := 0, codec.Marshal(row); len(rest) > 0; piece++ {
+				size := min(len(rest), txlog.MaxValue)
+				if !yield(txlog.Write{Key: key, Attr: strconv.Itoa(piece), Value: rest[:size]}) {
+					return
+				}
+				rest = rest[size:]
+			}
+		}
 	}
-	return writes
 }
 
 // Load returns the ledger whose stored cells are given in order, as puts.
@@ -53,7 +92,9 @@ func Load(cells []txlog.Write) (*Ledger, error) {
 		key := cells[0].Key
 		var pieces [][]byte
 		for ; len(cells) > 0 && cells[0].Key == key; cells = cells[1:] {
-			pieces = append(pieces, cells[0].Value)
+			if len(pieces) == 0 || len(pieces[len(pieces)-1]) == txlog.MaxValue {
+				pieces = append(pieces, cells[0].Value)
+			}
 		}
 		slot, err := strconv.ParseUint(key, 10, 32)
 		if err != nil || slot == 0 || txlog.Slot(slot) > txlog.MaxSlot {

@@ -46,7 +46,7 @@ var acrossBugs = []bug{{
 	caughtBy: scenario("TestResolveActsOnce"),
 	edits: []edit{
 		{ledgerRules + "admit.go", `row == nil || !row.IsPart()`, `row == nil || !row.IsPart() && !tx.Resolve.Commits()`},
-		{ledgerRules + "ledger.go", `l.fill(p.Fill, rowOf(tx, at))`, `l.fill(p.Fill, rowOf(tx, at))
+		{ledgerRules + "ledger.go", `l.fill(p.Fill, new(rowOf(tx, at)))`, `l.fill(p.Fill, new(rowOf(tx, at)))
 		if tx.Resolve != nil {
 			l.slots[p.Fill].Tx.Writes = tx.Writes
 		}`},
@@ -119,7 +119,7 @@ var acrossBugs = []bug{{
 }, {
 	name:     "writers pass a claim",
 	caughtBy: scenario("TestLongTransactionWinsAgainstASmallWriter"),
-	edits:    []edit{{ledgerRules + "obstacle.go", `return other.Changes(&r.footprint)`, `return false`}},
+	edits:    []edit{{ledgerRules + "obstacle.go", `return other.Changes(r.footprint)`, `return false`}},
 }, {
 	name:     "an increment misses those in its own batch",
 	caughtBy: scenario("TestIncrementsInOnePipelineFollowEachOther"),

@@ -66,8 +66,8 @@ func (a *Applier) applyAll() {
 		batch := firstBatch(tail.Entries)
 		first, last := batch[0], batch[len(batch)-1]
 		entries := make([][]byte, len(batch))
-		versions := make([]store.Version, 0, last.Writes-first.Writes+uint64(8*len(first.Entry.Txs)))
-		var postings []store.Version
+		versionCount, postingCount := countVersions(batch)
+		versions, postings := make([]store.Version, 0, versionCount), make([]store.Version, 0, postingCount)
 		var drops []txlog.Position
 		for i, e := range batch {
 			if e.Chain.DroppedAt == e.Position {
@@ -77,8 +77,12 @@ func (a *Applier) applyAll() {
 			folded := e.Entry.Fold()
 			a.cache.apply(tail.Skips, e.Position, folded)
 			entries[i] = codec.Marshal(&e.Logged)
-			versions = appendVersions(versions, e.Position, folded)
-			postings = appendVersions(postings, e.Position, ledger.Writes(e.Record))
+			for _, w := range folded {
+				versions = append(versions, versionOf(w, e.Position))
+			}
+			for w := range ledger.Writes(e.Record) {
+				postings = append(postings, versionOf(w, e.Position))
+			}
 		}
 		if !a.write(first.Position, entries, versions, postings) || !a.recordDrops(drops) {
 			return
@@ -99,11 +103,20 @@ func firstBatch(entries []*replica.Entry) []*replica.Entry {
 	return entries
 }
 
-func appendVersions(versions []store.Version, at txlog.Position, writes []txlog.Write) []store.Version {
-	for _, w := range writes {
-		versions = append(versions, store.Version{Kind: storeKinds[w.Kind], Position: store.Position(at), Key: w.Key, Attr: w.Attr, Value: w.Value})
+// countVersions returns at most how many versions of the data some entries have, and about
+// how many of the ledger.
+func countVersions(entries []*replica.Entry) (versions, postings int) {
+	for _, e := range entries {
+		for i := range e.Entry.Txs {
+			versions += len(e.Entry.Txs[i].Writes)
+			postings += int(e.Entry.Txs[i].Churn())
+		}
 	}
-	return versions
+	return versions, postings
+}
+
+func versionOf(w txlog.Write, at txlog.Position) store.Version {
+	return store.Version{Kind: storeKinds[w.Kind], Position: store.Position(at), Key: w.Key, Attr: w.Attr, Value: w.Value}
 }
 
 // write stores entries, their versions of the data and those of the ledger side by side,

@@ -162,7 +162,11 @@ func (r *rig) commit(writes ...txlog.Write) txlog.Chain {
 func (r *rig) skip(writes ...txlog.Write) {
 	r.Helper()
 	at := r.decide(writes...).Position
-	if err := r.shared.Store.Write(r.Context(), store.Group(r.stored.group), appendVersions(nil, at, writes)); err != nil {
+	var versions []store.Version
+	for _, w := range writes {
+		versions = append(versions, versionOf(w, at))
+	}
+	if err := r.shared.Store.Write(r.Context(), store.Group(r.stored.group), versions); err != nil {
 		r.Error(err)
 	}
 	r.change(func() {

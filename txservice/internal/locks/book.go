@@ -104,7 +104,7 @@ func (b *Book) take(tx *txlog.Tx, at txlog.Position) {
 			close(gone)
 			delete(b.waiters, row)
 		}
-		if row != nil && tx.Resolve != nil && row.Footprint().Writes() {
+		if row != nil && tx.Resolve != nil && row.Footprint().WrittenKeys() != 0 {
 			b.past.add(Lock{Row: row, Until: at, Aborted: !tx.Resolve.Commits()})
 		}
 	}

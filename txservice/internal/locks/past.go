@@ -38,6 +38,8 @@ type past struct {
 
 type endedLock struct {
 	Lock
+	// keys lets a read pass thousands of locks without a look at their rows.
+	keys ledger.KeyMask
 	seen time.Time
 }
 
@@ -50,7 +52,7 @@ type loadedLocks struct {
 func (p *past) restart(from txlog.Position) { *p = past{from: from} }
 
 func (p *past) add(l Lock) {
-	p.ended = append(p.ended, endedLock{l, time.Now()})
+	p.ended = append(p.ended, endedLock{l, l.Footprint().WrittenKeys(), time.Now()})
 	p.bytes += l.Size()
 	for p.bytes > maxPastBytes {
 		p.forgetOldest()
@@ -92,8 +94,8 @@ func (b *Book) Writers(ctx context.Context, at txlog.Position, reads txlog.ReadS
 			}
 		}
 		for i := len(b.past.ended) - 1; i >= 0 && b.past.ended[i].Until > at; i-- {
-			if lock := b.past.ended[i].Lock; writes(lock.Row) {
-				writers = append(writers, lock)
+			if ended := &b.past.ended[i]; ended.keys&reader.ReadKeys() != 0 && writes(ended.Row) {
+				writers = append(writers, ended.Lock)
 			}
 		}
 	})
