@@ -54,7 +54,7 @@ func (s *Service) serve(ctx context.Context, from string, req *wire.Request) *wi
 	}
 	if err != nil {
 		err = s.explain(err)
-		*reply = wire.Reply{Error: &wire.Error{Code: wire.CodeOf(err), Message: err.Error()}}
+		reply = &wire.Reply{Error: &wire.Error{Code: wire.CodeOf(err), Message: err.Error()}}
 	}
 	reply.Epoch = s.site.Members().Epoch
 	return reply

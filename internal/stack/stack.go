@@ -22,3 +22,15 @@ func reserve(touch bool) {
 		runtime.KeepAlive(&frame)
 	}
 }
+
+// GrowLess gives the calling goroutine at least 8 KiB. It is for those of which thousands
+// wait at once, since stacks count against the heap's limit.
+func GrowLess() { reserveLess(false) }
+
+//go:noinline
+func reserveLess(touch bool) {
+	if touch {
+		var frame [frameBytes / 2]byte
+		runtime.KeepAlive(&frame)
+	}
+}

@@ -10,16 +10,18 @@ import (
 // A compiler that saw through reserve would leave the stack to move in a deep call.
 func TestStackDoesNotMoveAfterItHasGrown(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection may shrink it
-	moved := make(chan bool)
-	go func() {
-		Grow()
-		var local byte
-		before := uintptr(unsafe.Pointer(&local))
-		descend(8)
-		moved <- uintptr(unsafe.Pointer(&local)) != before
-	}()
-	if <-moved {
-		t.Error("it moved")
+	for kibibytes, grow := range map[int]func(){8: Grow, 4: GrowLess} {
+		moved := make(chan bool)
+		go func() {
+			grow()
+			var local byte
+			before := uintptr(unsafe.Pointer(&local))
+			descend(kibibytes)
+			moved <- uintptr(unsafe.Pointer(&local)) != before
+		}()
+		if <-moved {
+			t.Errorf("it moved within %d KiB", kibibytes)
+		}
 	}
 }
 

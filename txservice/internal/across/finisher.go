@@ -1,8 +1,8 @@
 // Package across commits transactions that span groups, and finishes what others left.
 //
 // Such a transaction is committed exactly when each of its groups has its part in the
-// decided log. Nothing else records that, so there is no coordinator to lose: the
-// [Sender] only gathers the answers, and a [Finisher] anywhere comes to the same.
+// decided log. Nothing else records that, so there is no coordinator to lose:
+// [Finisher.Commit] only gathers the answers, and [Finisher.Start] anywhere comes to the same.
 //
 //   - Nobody aborts a transaction without a no in some log.
 //   - Timers only say when to finish. One that is wrong costs an abort.
@@ -29,8 +29,8 @@ const maxFinishing = 1024
 // Groups passes a request to the service of this site that has its group.
 type Groups func(context.Context, *wire.Request) (*wire.Reply, error)
 
-// Finisher brings transactions to their end in all their groups. It is safe for
-// concurrent use.
+// Finisher brings transactions to their end in all their groups: its clients' own, and those
+// that others have left. It is safe for concurrent use.
 type Finisher struct {
 	Scope  *work.Scope
 	Groups Groups
@@ -73,7 +73,7 @@ func (f *Finisher) finish(nonce txlog.Nonce, manifest txlog.Manifest) error {
 	if !t.settled() {
 		return t.err
 	}
-	return f.resolveAll(t.resolves(nonce))
+	return f.resolveAll(t.endings(nonce))
 }
 
 // answer is one group's reply.
@@ -84,23 +84,15 @@ type answer struct {
 	err   error
 }
 
-// askAll sends so many requests at once. With two, it waits for the second itself: a busy
-// service has thousands under way, and no third group holds locks meanwhile.
+// askAll sends so many requests at once.
 func (f *Finisher) askAll(ctx context.Context, count int, request func(i int) *wire.Request) <-chan answer {
 	answers := make(chan answer, count)
-	ask := func(i int) {
-		reply, err := f.Groups(ctx, request(i))
-		answers <- answer{i, reply, err}
-	}
 	for i := range count {
-		if count == 2 && i == 1 {
-			ask(i)
-		} else {
-			f.Scope.Go(func() {
-				stack.Grow()
-				ask(i)
-			})
-		}
+		f.Scope.Go(func() {
+			stack.GrowLess()
+			reply, err := f.Groups(ctx, request(i))
+			answers <- answer{i, reply, err}
+		})
 	}
 	return answers
 }
@@ -115,11 +107,13 @@ func (f *Finisher) poll(ctx context.Context, manifest txlog.Manifest, request fu
 	return t
 }
 
-// resolveAll sends the requests of [tally.resolves], and waits for them.
-func (f *Finisher) resolveAll(resolves []*wire.Request) (err error) {
+// resolveAll sends resolves to their groups, and waits for them.
+func (f *Finisher) resolveAll(endings []ending) (err error) {
 	ctx := f.Scope.LongDeadline()
-	answers := f.askAll(ctx, len(resolves), func(i int) *wire.Request { return resolves[i] })
-	for range resolves {
+	answers := f.askAll(ctx, len(endings), func(i int) *wire.Request {
+		return &wire.Request{Group: endings[i].group, Resolve: endings[i].resolve}
+	})
+	for range endings {
 		err = cmp.Or(next(ctx, answers).err, err)
 	}
 	return err

@@ -8,16 +8,12 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-// Sender commits clients' transactions across groups. It is safe for concurrent use.
-type Sender struct{ Finisher *Finisher }
-
 // Commit sends all of a transaction's parts at once, and replies as soon as their
 // verdicts settle it. The resolves follow in the background.
-func (s Sender) Commit(ctx context.Context, req *wire.Across, reply *wire.Reply) error {
+func (f *Finisher) Commit(ctx context.Context, req *wire.Across, reply *wire.Reply) error {
 	if err := check(req); err != nil {
 		return wire.Errorf(wire.Invalid, "%v", err)
 	}
-	f := s.Finisher
 	t := f.poll(ctx, req.Manifest, func(i int) *wire.Request {
 		return &wire.Request{Group: req.Manifest[i].Group, Commit: &wire.Commit{Tx: req.Part(i), Lost: req.Lost, Leaderless: req.Leaderless}}
 	})
@@ -32,24 +28,23 @@ func (s Sender) Commit(ctx context.Context, req *wire.Across, reply *wire.Reply)
 		reply.Waiting = true
 		return t.err
 	}
-	s.startResolving(ctx, t.resolves(req.Nonce))
+	f.startResolving(ctx, t.endings(req.Nonce))
 	return nil
 }
 
 // startResolving offers each resolve first, which needs no goroutine where this site leads.
 // What fails is left to the groups' tenders.
-func (s Sender) startResolving(ctx context.Context, resolves []*wire.Request) {
-	f := s.Finisher
-	resolves = slices.DeleteFunc(resolves, func(req *wire.Request) bool {
+func (f *Finisher) startResolving(ctx context.Context, endings []ending) {
+	endings = slices.DeleteFunc(endings, func(e ending) bool {
 		// An abort may be for a group that is slow to open.
-		if !req.Resolve.Commits() {
+		if !e.resolve.Commits() {
 			return false
 		}
-		reply, err := f.Groups(ctx, &wire.Request{Group: req.Group, Offer: req.Resolve})
+		reply, err := f.Groups(ctx, &wire.Request{Group: e.group, Offer: e.resolve})
 		return err == nil && !reply.Waiting
 	})
-	if len(resolves) > 0 {
-		f.Scope.Go(func() { _ = f.resolveAll(resolves) })
+	if len(endings) > 0 {
+		f.Scope.Go(func() { _ = f.resolveAll(endings) })
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
-	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
 // tally counts the groups' verdicts on one transaction.
@@ -47,15 +46,22 @@ func (t *tally) settled() bool { return t.committed() || t.no >= 0 }
 // conflicted reports whether there is a no that further answers cannot outrank.
 func (t *tally) conflicted() bool { return t.no >= 0 && t.verdicts[t.no].Refusal == nil }
 
-// resolves returns a settled transaction's resolve for each group that may have its part.
-func (t *tally) resolves(nonce txlog.Nonce) (requests []*wire.Request) {
+// ending is the resolve for one group.
+type ending struct {
+	group   txlog.Group
+	resolve *txlog.Resolve
+}
+
+// endings returns a settled transaction's, for each group that may have its part.
+func (t *tally) endings(nonce txlog.Nonce) []ending {
+	endings := make([]ending, 0, len(t.shares))
 	for i, share := range t.shares {
 		if fate := t.verdicts[i].Fate; fate == txlog.Open || fate == txlog.Committed {
 			resolve := &txlog.Resolve{Part: txlog.ID{Begin: share.Begin, Nonce: nonce}, Proof: t.proof()}
-			requests = append(requests, &wire.Request{Group: share.Group, Resolve: resolve})
+			endings = append(endings, ending{share.Group, resolve})
 		}
 	}
-	return requests
+	return endings
 }
 
 // proof is empty unless the transaction is committed.

@@ -1,6 +1,7 @@
 package across
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -50,16 +51,10 @@ type Tender struct {
 	Releaser Releaser
 
 	worker work.Worker
-	// seen holds when each row was first seen. Only the worker uses it.
-	seen map[rowID]time.Time
+	// seen holds when the rows of each position were first seen. Only the worker uses it.
+	seen map[txlog.Position]time.Time
 	// tending is set while the last tick found rows.
 	tending atomic.Bool
-}
-
-// rowID names a row, whichever copy of the ledger it is from.
-type rowID struct {
-	slot txlog.Slot
-	at   txlog.Position
 }
 
 // Tick starts the work that is due, and waits for none.
@@ -86,7 +81,8 @@ func (t *Tender) tendOnce(ctx context.Context) error {
 	if err := t.Book.Look(ctx, func(l *ledger.Ledger, _ txlog.Position) { rows = l.Rows() }); err != nil {
 		return err
 	}
-	t.note(rows)
+	now := time.Now()
+	t.note(rows, now)
 	members, timeout := t.Replica.Tip().Members, t.Peers.Timeout()
 	if _, member := members.Find(t.Peers.Home()); !member {
 		return nil
@@ -97,7 +93,7 @@ func (t *Tender) tendOnce(ctx context.Context) error {
 	var lapsed []txlog.ID
 	var proofs []*ledger.Row
 	for _, row := range rows {
-		switch age := time.Since(t.seen[rowID{row.Slot(), row.Position}]) - turn; {
+		switch age := now.Sub(t.seen[row.Position]) - turn; {
 		case age < 0:
 		case row.IsProof():
 			proofs = append(proofs, row)
@@ -115,17 +111,14 @@ func (t *Tender) tendOnce(ctx context.Context) error {
 	return err
 }
 
-func (t *Tender) note(rows []*ledger.Row) {
-	old, now := t.seen, time.Now()
+func (t *Tender) note(rows []*ledger.Row, now time.Time) {
+	old := t.seen
 	t.seen = nil
 	if len(rows) > 0 {
-		t.seen = make(map[rowID]time.Time, len(rows))
+		t.seen = make(map[txlog.Position]time.Time, len(old))
 	}
 	for _, row := range rows {
-		id := rowID{row.Slot(), row.Position}
-		if t.seen[id] = old[id]; t.seen[id].IsZero() {
-			t.seen[id] = now
-		}
+		t.seen[row.Position] = cmp.Or(old[row.Position], now)
 	}
 }
 

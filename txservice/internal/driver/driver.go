@@ -85,6 +85,8 @@ type Driver struct {
 	status Status
 
 	replica *replica.Replica
+	// ready is what the last step gave. A copy in each caller would double a commit's stack.
+	ready   replica.Ready
 	outbox  outbox
 	fitness fitness
 	// decisions and applications wait for the tip and the applied prefix.
@@ -150,17 +152,18 @@ func (d *Driver) unlock() {
 func (d *Driver) step(event replica.Event) replica.Ready {
 	d.mu.Lock()
 	defer d.unlock()
-	return d.stepLocked(event)
+	return *d.stepLocked(event)
 }
 
 // stepLocked is the one place where the replica changes. Its caller releases the lock
-// with unlock.
-func (d *Driver) stepLocked(event replica.Event) replica.Ready {
+// with unlock, and the result holds until then or the next step.
+func (d *Driver) stepLocked(event replica.Event) *replica.Ready {
 	r, now := d.replica, time.Now()
 	decided, applied, memory := d.status.Decided, d.status.Applied, r.Memory()
 	epoch, pendingAt := r.Tip().Members.Epoch, r.Tip().PendingAt
 
-	ready := r.Step(now, event)
+	d.ready = r.Step(now, event)
+	ready := &d.ready
 
 	d.updateStatus()
 	if r.Memory() != memory && !d.retired {
@@ -178,7 +181,7 @@ func (d *Driver) stepLocked(event replica.Event) replica.Ready {
 	if r.Applied().Position != applied {
 		d.applications.wake(r.Applied().Position)
 	}
-	d.followLeadership(&ready)
+	d.followLeadership(ready)
 	d.outbox.messages = append(d.outbox.messages, ready.Send...)
 	d.outbox.behind = max(d.outbox.behind, ready.Behind)
 	return ready

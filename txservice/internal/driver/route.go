@@ -79,7 +79,7 @@ func (d *Driver) Offer(tx *txlog.Tx) bool {
 	if !d.replica.Leading() {
 		return false
 	}
-	route := d.stepLocked(replica.Submit{Validator: &v}).Route
+	route := &d.stepLocked(replica.Submit{Validator: &v}).Route
 	return route.Way == replica.AwaitPosition && route.Position > v.Through
 }
 
@@ -167,4 +167,8 @@ func (d *Driver) considerInvitation(invitation replica.Invitation) {
 
 // CountCommit records where a commit came from, and reports whether that site
 // should be invited to take the lead.
-func (d *Driver) CountCommit(from string) bool { return d.step(replica.Served{Site: from}).Invite }
+func (d *Driver) CountCommit(from string) bool {
+	d.mu.Lock()
+	defer d.unlock()
+	return d.stepLocked(replica.Served{Site: from}).Invite
+}

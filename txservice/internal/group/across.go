@@ -6,7 +6,6 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
-	"github.com/paxoscp/paxoscp/txservice/internal/across"
 	"github.com/paxoscp/paxoscp/txservice/internal/commit"
 )
 
@@ -17,7 +16,7 @@ func (o *Opener) Across(ctx context.Context, c Call) error {
 	if err := o.shared.Require(ctx, wire.LockLevel, "a transaction across groups"); err != nil {
 		return err
 	}
-	return across.Sender{Finisher: o.shared.finisher}.Commit(ctx, c.Request.Across, c.Reply)
+	return o.shared.finisher.Commit(ctx, c.Request.Across, c.Reply)
 }
 
 // requireLocks refuses what needs [wire.LockLevel], below that and in the system group.

@@ -17,7 +17,13 @@ func newEntry(chain txlog.Chain, record *txlog.Record) *Entry { return &Entry{re
 
 // memory estimates the bytes that the entry takes, decoded.
 func (e *Entry) memory() int64 {
-	return int64(5*len(e.Value.Bytes)/2 + 256*cap(e.Entry.Txs) + 768)
+	size := 5*len(e.Value.Bytes)/2 + 256*cap(e.Entry.Txs) + 768
+	for i := range e.Entry.Txs {
+		if e.Entry.Txs[i].Posting != nil {
+			size += 192 // its part or resolve has many small pieces
+		}
+	}
+	return int64(size)
 }
 
 // decidedLog is the decided prefix, of which the latest entries are in memory.
