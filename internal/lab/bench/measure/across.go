@@ -24,22 +24,25 @@ func across(ctx context.Context, r *rig) error {
 	if err := errors.Join(inside.open(ctx), between.open(ctx), r.settle(ctx)); err != nil {
 		return err
 	}
-	measure := func(scenario string, spec load.Spec) (one, two load.Result, err error) {
+	measure := func(scenario string, spec load.Spec) (comparison, error) {
 		spec.Rows = 2 * half
-		if one, two, err = inTurns(ctx, spec, running(inside.transfer), running(between.transfer)); err != nil {
-			return one, two, err
+		turns, err := inTurns(ctx, spec, leastTurns, running(inside.transfer), running(between.transfer))
+		if err != nil {
+			return turns, err
 		}
 		if err := errors.Join(inside.check(ctx), between.check(ctx)); err != nil {
-			return one, two, err
+			return turns, err
 		}
-		return one, two, errors.Join(r.print(scenario+"/1", "C", one), r.print(scenario+"/2", "C", two))
+		one, two := turns.totals()
+		return turns, errors.Join(r.print(scenario+"/1", "C", one), r.print(scenario+"/2", "C", two))
 	}
 
 	if wanted("across", "across-latency") {
-		one, two, err := measure("across-latency", load.Spec{Clients: 1, Warmup: 200 * time.Millisecond, Time: *duration / 2})
+		turns, err := measure("across-latency", load.Spec{Clients: 1, Warmup: 200 * time.Millisecond, Time: *duration / 2})
 		if err != nil {
 			return err
 		}
+		one, two := turns.totals()
 		if err := r.printTarget("across-latency", load.Target{
 			Figure: millis("p50 between two groups", two.P50), Beside: millis("inside one", one.P50),
 			Goal: fmt.Sprintf("%+.1f ms, want at most +5", two.P50-one.P50), Met: two.P50-one.P50 <= 5,
@@ -50,13 +53,15 @@ func across(ctx context.Context, r *rig) error {
 	if !wanted("across", "across-peak") {
 		return nil
 	}
-	one, two, err := measure("across-peak", load.Spec{Clients: saturating, Warmup: time.Second, Time: *duration})
+	turns, err := measure("across-peak", load.Spec{Clients: saturating, Warmup: time.Second, Time: *duration})
 	if err != nil {
 		return err
 	}
+	one, two := turns.totals()
+	share, standardError := turns.share()
 	return r.printTarget("across-peak", load.Target{
 		Figure: rate("between two groups", two.Rate), Beside: rate("inside one", one.Rate),
-		Goal: fmt.Sprintf("%.0f%%, want at least a third", 100*two.Rate/one.Rate), Met: 3*two.Rate >= one.Rate,
+		Goal: fmt.Sprintf("%.1f%% ± %.1f, want at least a third", share, standardError), Met: 3*two.Rate >= one.Rate,
 	})
 }
 

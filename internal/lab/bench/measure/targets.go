@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"time"
 
@@ -12,34 +11,6 @@ import (
 )
 
 // This file has what the scenarios share that compare two figures.
-
-// side measures one of two things that are compared, for one turn.
-type side func(context.Context, load.Spec) (load.Result, error)
-
-func running(transaction load.Transaction) side {
-	return func(ctx context.Context, spec load.Spec) (load.Result, error) {
-		return load.Run(ctx, spec, transaction)
-	}
-}
-
-// inTurns measures each of two sides for the spec's time. They take turns, in an order
-// that lets a steady drift of the machine meet both alike.
-func inTurns(ctx context.Context, spec load.Spec, a, b side) (load.Result, load.Result, error) {
-	order, sides := []int{0, 1, 1, 0, 1, 0, 0, 1}, [2]side{a, b}
-	spec.Time /= time.Duration(len(order) / 2)
-	var taken [2][]load.Result
-	for _, i := range order {
-		result, err := sides[i](ctx, spec)
-		if err == nil && result.Commits == 0 {
-			err = errors.New("nothing committed in a turn: give the benchmark more time")
-		}
-		if err != nil {
-			return load.Result{}, load.Result{}, err
-		}
-		taken[i] = append(taken[i], result)
-	}
-	return load.Join(taken[0]), load.Join(taken[1]), nil
-}
 
 func (r *rig) print(scenario, site string, result load.Result) error {
 	return load.Record{Scenario: scenario, System: r.system(txclient.Leader), Site: site, Result: result}.Print()

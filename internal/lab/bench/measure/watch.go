@@ -75,6 +75,10 @@ func watchDelay(ctx context.Context, r *rig) error {
 // bystanders is how many watchers must cost the writers little.
 const bystanders = 1000
 
+// watchedTurn outlasts a poll. Turns are otherwise short and many, since compactions move
+// the peak by far more than the watchers may.
+const watchedTurn = 2 * time.Second
+
 // watchCost compares the peak of the paper's workload with and without watchers of
 // other keys of its group, a third of them at each site.
 func watchCost(ctx context.Context, r *rig) error {
@@ -113,14 +117,16 @@ func watchCost(ctx context.Context, r *rig) error {
 		}
 		return result, all.mark(writers["C"], 1)
 	}
-	without, with, err := inTurns(ctx, p.Spec, unwatched, watched)
+	turns, err := inTurns(ctx, p.Spec, max(int(p.Time/watchedTurn), leastTurns), unwatched, watched)
 	if err != nil {
 		return err
 	}
-	loss := 100 * (1 - with.Rate/without.Rate)
+	without, with := turns.totals()
+	share, standardError := turns.share()
+	loss := 100 - share
 	return errors.Join(r.print(scenario+"/0", "C", without), r.print(fmt.Sprint(scenario, "/", bystanders), "C", with), r.printTarget(scenario, load.Target{
 		Figure: rate(fmt.Sprint("with ", bystanders, " watchers"), with.Rate), Beside: rate("without", without.Rate),
-		Goal: fmt.Sprintf("a loss of %.1f%%, want under 10", loss), Met: loss < 10,
+		Goal: fmt.Sprintf("a loss of %.1f%% ± %.1f, want under 10", loss, standardError), Met: loss < 10,
 	}))
 }
 
