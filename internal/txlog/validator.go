@@ -77,6 +77,31 @@ func (v *Validator) See(r *Record) Verdict {
 	return Verdict{Fate: fate, Position: r.Position, Refusal: by.refusalOf(v.Tx.ID)}
 }
 
+// Outline is enough of a [Record] to tell most transactions that it leaves them open.
+type Outline struct {
+	position Position
+	filter   filter
+}
+
+// Outline returns the record's, which keeps nothing else of it alive.
+func (r *Record) Outline() Outline { return Outline{r.Position, r.filter} }
+
+// Size returns the bytes that the outline takes.
+func (o Outline) Size() int { return 8 * len(o.filter) }
+
+// Pass moves past the next record, if its outline shows that it leaves the transaction
+// open. Otherwise it returns false, and that record is for [Validator.See].
+func (v *Validator) Pass(o Outline) bool {
+	if o.position != v.Through+1 || o.filter.mayHold(v.probes) {
+		return false
+	}
+	v.Through++
+	return true
+}
+
+// UsesOutlines is false for a transaction that read a range, which no outline lets pass.
+func (v *Validator) UsesOutlines() bool { return v.probes != nil }
+
 func (t *Tx) refusalOf(id ID) *Refusal {
 	if t.Fence == nil || *t.Fence != id {
 		return nil

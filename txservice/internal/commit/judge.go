@@ -3,6 +3,7 @@ package commit
 import (
 	"context"
 	"crypto/sha256"
+	"sync"
 
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -10,7 +11,12 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
 	"github.com/paxoscp/paxoscp/txservice/internal/driver"
 	"github.com/paxoscp/paxoscp/txservice/internal/locks"
+	"github.com/paxoscp/paxoscp/txservice/internal/work"
 )
+
+// maxStoreReads is how many of a group's transactions read the stored log at once. The
+// others then find its outlines.
+const maxStoreReads = 4
 
 // Memory is the end of the decided log.
 type Memory interface {
@@ -33,12 +39,17 @@ type WriteLocks interface {
 // concurrent use.
 type Judge struct {
 	Group txlog.Group
-	// Bookmarks may serve other groups too.
+	// Bookmarks and Outlines may serve other groups too.
 	Bookmarks *Bookmarks
+	Outlines  *Outlines
 	Memory    Memory
 	Log       Log
 	Claims    data.Claims
 	Locks     WriteLocks
+
+	// storeReads is made when it is first needed, which for most groups is never.
+	storeReads     work.Semaphore
+	makeStoreReads sync.Once
 }
 
 // Verdict returns a transaction's fate. If that is open, v is left at what was
@@ -52,27 +63,51 @@ func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict,
 	}
 	key := bookmarkKey{j.Group, sha256.Sum256(codec.Marshal(v.Tx))}
 	v.Through = max(v.Through, j.Bookmarks.get(key))
+	j.makeStoreReads.Do(func() { j.storeReads = make(work.Semaphore, maxStoreReads) })
 	for start := v.Through; ; {
+		j.passOutlined(v)
 		if verdict, inMemory := j.fromMemory(v); inMemory {
 			return verdict, nil
 		}
-		entries, err := j.Log.Entries(ctx, v.Through+1, data.LogPageBytes/4)
-		if err != nil && ctx.Err() != nil && v.Through > start {
+		var verdict txlog.Verdict
+		err := j.storeReads.Do(ctx, func() (err error) {
+			verdict, err = j.fromStore(ctx, v)
+			return err
+		})
+		j.Bookmarks.set(key, v.Through)
+		switch {
+		case err != nil && ctx.Err() != nil && v.Through > start:
 			// This keeps the client here, where the bookmark is.
 			return txlog.Verdict{}, wire.Errorf(wire.Overloaded, "still reading the log since the transaction began, now at position %d", v.Through)
-		}
-		if err != nil {
-			return txlog.Verdict{}, err
-		}
-		verdict := txlog.Verdict{}
-		for i := 0; i < len(entries) && verdict.Fate == txlog.Open; i++ {
-			verdict = v.See(entries[i].At(v.Through + 1))
-		}
-		j.Bookmarks.set(key, v.Through)
-		if verdict.Fate != txlog.Open {
-			return verdict, nil
+		case err != nil || verdict.Fate != txlog.Open:
+			return verdict, err
 		}
 	}
+}
+
+// passOutlined moves v past the stored entries whose outlines allow it.
+func (j *Judge) passOutlined(v *txlog.Validator) (moved, suspect bool) {
+	from := v.Through
+	suspect = v.UsesOutlines() && j.Outlines.pass(j.Group, v)
+	return v.Through > from, suspect
+}
+
+// fromStore shows v the next piece of the stored log, unless others have just outlined that.
+func (j *Judge) fromStore(ctx context.Context, v *txlog.Validator) (verdict txlog.Verdict, err error) {
+	pageBytes := data.LogPageBytes / 4
+	switch moved, suspect := j.passOutlined(v); {
+	case suspect:
+		pageBytes = 1
+	case moved:
+		return verdict, nil
+	}
+	entries, err := j.Log.Entries(ctx, v.Through+1, pageBytes)
+	for i := 0; i < len(entries) && err == nil && verdict.Fate == txlog.Open; i++ {
+		record := entries[i].At(v.Through + 1)
+		j.Outlines.add(j.Group, record)
+		verdict = v.See(record)
+	}
+	return verdict, err
 }
 
 // fromMemory gives the verdict if all the log that v has yet to see is in memory.

@@ -46,7 +46,7 @@ func withRig(t *testing.T, test func(*rig)) {
 		r.Committer = &Committer{
 			Shared: &Shared{Scope: worktest.Scope(s.T, scripted.Timeout), Peers: s.Peers, Alone: func(txlog.Membership) bool { return false }},
 			Group:  "g", Replica: r, Catcher: r,
-			Judge: &Judge{Group: "g", Bookmarks: &Bookmarks{}, Memory: r, Log: r, Claims: r, Locks: r},
+			Judge: &Judge{Group: "g", Bookmarks: &Bookmarks{}, Outlines: &Outlines{}, Memory: r, Log: r, Claims: r, Locks: r},
 		}
 		test(r)
 	})

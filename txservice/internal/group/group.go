@@ -105,7 +105,9 @@ func (g *Group) connect(floor txlog.Chain) {
 	g.catcher = catchup.NewCatcher(s.catchup, g.name, g.driver, &g.puller, &g.committer)
 	g.confirmer = confirm.New(s.Scope, g.driver, &g.catcher)
 
-	g.judge = commit.Judge{Group: g.name, Bookmarks: s.bookmarks, Memory: g.driver, Log: &g.log, Claims: &g.confirmer, Locks: &g.book}
+	g.judge = commit.Judge{
+		Group: g.name, Bookmarks: s.bookmarks, Outlines: s.outlines, Memory: g.driver, Log: &g.log, Claims: &g.confirmer, Locks: &g.book,
+	}
 	g.committer = commit.Committer{
 		Shared: s.commit, Group: g.name, Replica: g.driver, Judge: &g.judge, Catcher: &g.catcher, Locks: &g.book, Cells: &g.reader,
 	}

@@ -55,6 +55,7 @@ type shared struct {
 	commit    *commit.Shared
 	finisher  *across.Finisher
 	bookmarks *commit.Bookmarks
+	outlines  *commit.Outlines
 	collect   *collect.Shared
 	feed      *feed.Shared
 }
@@ -78,6 +79,7 @@ func newShared(o Options) *shared {
 		}),
 		commit:    &commit.Shared{Scope: o.Scope, Peers: o.Peers, Alone: quorum.Alone, Finisher: finisher},
 		bookmarks: &commit.Bookmarks{},
+		outlines:  &commit.Outlines{},
 		feed:      feed.NewShared(o.Scope, o.Site.Roster),
 		collect: collect.NewShared(collect.Options{
 			Scope: o.Scope, Peers: o.Peers, Store: o.Store, Counters: o.Counters, Voter: o.Site.Voter,

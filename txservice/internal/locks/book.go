@@ -48,6 +48,8 @@ type Book struct {
 	ledger ledger.Ledger
 	at     txlog.Position
 	past   past
+	// pastLoads has slow readers load old ledgers one at a time, or they could take the processor.
+	pastLoads work.Semaphore
 	// loading is set while the ledger is read from the store.
 	loading *work.Future
 	// waiters holds a channel for each row that someone waits to go.
@@ -57,7 +59,7 @@ type Book struct {
 
 // NewBook returns a book at the start of the log.
 func NewBook(scope *work.Scope, log Log, store Store) Book {
-	return Book{scope: scope, log: log, store: store}
+	return Book{scope: scope, log: log, store: store, pastLoads: make(work.Semaphore, 1)}
 }
 
 // Look calls see with the ledger at a position no lower than the tip was at the call.

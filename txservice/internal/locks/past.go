@@ -124,7 +124,19 @@ func (b *Book) addForgotten(ctx context.Context, at txlog.Position, known []Lock
 	return known, err
 }
 
-func (b *Book) storedLocks(ctx context.Context, at txlog.Position) ([]*ledger.Row, error) {
+func (b *Book) storedLocks(ctx context.Context, at txlog.Position) (rows []*ledger.Row, err error) {
+	if rows, kept := b.keptLocks(at); kept {
+		return rows, nil
+	}
+	err = b.pastLoads.Do(ctx, func() (err error) {
+		rows, err = b.loadLocks(ctx, at)
+		return err
+	})
+	return rows, err
+}
+
+// loadLocks looks first whether the reader before it has loaded the same.
+func (b *Book) loadLocks(ctx context.Context, at txlog.Position) ([]*ledger.Row, error) {
 	if rows, kept := b.keptLocks(at); kept {
 		return rows, nil
 	}
