@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
 
@@ -26,7 +25,7 @@ type Client struct {
 	level    levelCheck
 	log      logrus.FieldLogger
 	// releasing counts the releases of claims that are on their way.
-	releasing atomic.Int64
+	releasing peers.Pending
 
 	life context.Context
 	stop context.CancelFunc
@@ -100,7 +99,7 @@ func inProcess(service LocalService) peers.Local {
 // Close releases the client. Commits in progress end with an unknown outcome.
 func (c *Client) Close() error {
 	c.protocol.drain(c.peers.Timeout() / 8)
-	c.awaitReleases(c.peers.Timeout() / 8)
+	c.releasing.Wait(c.peers.Timeout() / 8)
 	c.stop()
 	return c.peers.Close()
 }

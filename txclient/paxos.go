@@ -18,7 +18,7 @@ import (
 type viaPaxos struct {
 	combine       bool
 	maxPromotions int // negative for no cap
-	announcing    proposer.Announcements
+	announcing    peers.Pending
 }
 
 // errHandOver ends the client's own proposing, and leaves the transaction to a service.

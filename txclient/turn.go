@@ -12,12 +12,8 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-const (
-	// maxClaimBytes is the size beyond which a claim is on the whole group.
-	maxClaimBytes = txlog.MaxTx / 16
-	// maxPatience keeps the doubling in range. Services allow less.
-	maxPatience = time.Hour
-)
+// maxPatience keeps the doubling in range. Services allow less.
+const maxPatience = time.Hour
 
 // turn keeps a transaction from starving. It holds the age that lasts through all reruns,
 // and claims what those have touched, so that younger transactions wait. Nothing here is
@@ -44,7 +40,7 @@ func newTurn(c *Client) *turn { return &turn{client: c, start: time.Now()} }
 func (t *turn) ageNow() txlog.Age {
 	if t.age.Owner == 0 {
 		start := t.client.peers.WallClock().Add(-time.Since(t.start))
-		t.age = txlog.Age{Start: start.UnixMicro(), Owner: txlog.Owner(rand.Uint64() | 1)}
+		t.age = txlog.Age{Start: start.UnixMicro(), Owner: txlog.NewOwner(rand.Uint64())}
 	}
 	return t.age
 }
@@ -151,10 +147,7 @@ func (t *turn) take(ctx context.Context) bool {
 }
 
 func (t *turn) claimIn(group txlog.Group) *txlog.Claim {
-	claim := *t.wanted[group]
-	if logged := (txlog.Tx{Claim: &claim}); logged.Size() > maxClaimBytes {
-		claim = txlog.Claim{Reads: txlog.ReadSet{Ranges: []txlog.Range{{}}}, All: len(claim.Writes) > 0}
-	}
+	claim := t.wanted[group].Bounded()
 	claim.Patience = (t.client.peers.Timeout() + t.patience).Milliseconds()
 	return &claim
 }
@@ -180,18 +173,11 @@ func (t *turn) release() {
 		req := t.request(group, nil)
 		c.releasing.Add(1)
 		go func() {
-			defer c.releasing.Add(-1)
+			defer c.releasing.Done()
 			ctx, cancel := context.WithTimeout(c.life, c.peers.Timeout())
 			defer cancel()
 			_, _ = c.router.Do(ctx, req) // otherwise the claim lapses
 		}()
 	}
 	t.claimed = nil
-}
-
-// awaitReleases gives the last releases a while to reach their groups.
-func (c *Client) awaitReleases(limit time.Duration) {
-	for end := time.Now().Add(limit); c.releasing.Load() > 0 && time.Now().Before(end); {
-		time.Sleep(time.Millisecond)
-	}
 }

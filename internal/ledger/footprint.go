@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -10,7 +9,7 @@ import (
 // Footprint is what a transaction reads and writes in one group. It never changes.
 type Footprint struct {
 	reads txlog.ReadSet
-	// writes are in the order of compareWrites.
+	// writes are in the order of [txlog.CompareWrites].
 	writes []txlog.Write
 	// all stands for a write of every row. Its reads are then of every row too.
 	all bool
@@ -30,9 +29,9 @@ func maskOf(key string) KeyMask { return 1 << (txlog.KeyHash(key) & 63) }
 
 // NewFootprint returns the footprint of some normalized reads and some writes.
 func NewFootprint(reads txlog.ReadSet, writes []txlog.Write) Footprint {
-	if !slices.IsSortedFunc(writes, compareWrites) {
+	if !slices.IsSortedFunc(writes, txlog.CompareWrites) {
 		writes = slices.Clone(writes)
-		slices.SortFunc(writes, compareWrites)
+		slices.SortFunc(writes, txlog.CompareWrites)
 	}
 	f := Footprint{reads: reads, writes: writes}
 	for _, c := range reads.Cells {
@@ -62,22 +61,6 @@ func FootprintOf(tx *txlog.Tx) Footprint {
 	f := NewFootprint(tx.Reads, tx.Intent())
 	f.sumsLater = tx.Part != nil
 	return f
-}
-
-// compareWrites orders by cell, with a row's deletion before its attributes.
-func compareWrites(a, b txlog.Write) int {
-	if order := cmp.Compare(a.Key, b.Key); order != 0 {
-		return order
-	}
-	switch aRow, bRow := a.Kind == txlog.DeleteRow, b.Kind == txlog.DeleteRow; {
-	case aRow && bRow:
-		return 0
-	case aRow:
-		return -1
-	case bRow:
-		return 1
-	}
-	return cmp.Compare(a.Attr, b.Attr)
 }
 
 // Excludes reports whether one of the two must wait while the other holds its locks.
@@ -142,7 +125,7 @@ func (f *Footprint) clashesWith(w txlog.Write, mayShare bool) bool {
 		return true
 	}
 	for _, own := range f.writesFrom(w) {
-		if compareWrites(own, w) != 0 {
+		if txlog.CompareWrites(own, w) != 0 {
 			break
 		}
 		if !mayShare || !commutes(&own) || !commutes(&w) {
@@ -153,7 +136,7 @@ func (f *Footprint) clashesWith(w txlog.Write, mayShare bool) bool {
 }
 
 func (f *Footprint) writesFrom(first txlog.Write) []txlog.Write {
-	i, _ := slices.BinarySearchFunc(f.writes, first, compareWrites)
+	i, _ := slices.BinarySearchFunc(f.writes, first, txlog.CompareWrites)
 	return f.writes[i:]
 }
 

@@ -21,7 +21,7 @@ func OwnerOf(tx *txlog.Tx) txlog.Owner {
 	if tx.Age.Owner != 0 {
 		return tx.Age.Owner
 	}
-	return txlog.Owner(binary.LittleEndian.Uint64(tx.ID.Nonce[:]) | 1)
+	return txlog.NewOwner(binary.LittleEndian.Uint64(tx.ID.Nonce[:]))
 }
 
 // ageOf returns the age of a transaction, which its owner's claim may know better.

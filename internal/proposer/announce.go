@@ -1,23 +1,10 @@
 package proposer
 
 import (
-	"sync/atomic"
-	"time"
-
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
-
-// Announcements counts the decisions that sites have yet to acknowledge.
-type Announcements struct{ open atomic.Int64 }
-
-// Wait returns once there are none, or after the limit.
-func (n *Announcements) Wait(limit time.Duration) {
-	for end := time.Now().Add(limit); n.open.Load() > 0 && time.Now().Before(end); {
-		time.Sleep(time.Millisecond)
-	}
-}
 
 // announce tells every site of the chosen value, without waiting.
 func (a *attempt) announce(value txlog.Value) []txlog.Value {
@@ -25,8 +12,8 @@ func (a *attempt) announce(value txlog.Value) []txlog.Value {
 	if len(value.Bytes) <= wire.InlineBytes {
 		learn.Value = value
 	}
-	sites, open := a.chain.Members.Sites(), &a.Announcements.open
-	open.Add(int64(len(sites)))
-	a.Peers.Send(a.Life, sites, &wire.Request{Group: a.Group, Learn: learn}, func(peers.Result) { open.Add(-1) })
+	sites, open := a.chain.Members.Sites(), a.Announcements
+	open.Add(len(sites))
+	a.Peers.Send(a.Life, sites, &wire.Request{Group: a.Group, Learn: learn}, func(peers.Result) { open.Done() })
 	return []txlog.Value{value}
 }

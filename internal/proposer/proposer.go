@@ -24,8 +24,9 @@ type Proposer struct {
 	Health *peers.Health
 	// Life bounds the requests that are still out when a round ends, so that
 	// the slower sites get them too.
-	Life          context.Context
-	Announcements *Announcements
+	Life context.Context
+	// Announcements counts the decisions that sites have yet to acknowledge.
+	Announcements *peers.Pending
 	Group         txlog.Group
 	// Tx is proposed where the choice is free. Nil means a no-op.
 	Tx *txlog.Tx

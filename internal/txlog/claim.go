@@ -16,6 +16,9 @@ type Age struct {
 // Owner tells apart the transactions that have an [Age]. It is never 0.
 type Owner uint64
 
+// NewOwner makes one of random bits.
+func NewOwner(random uint64) Owner { return Owner(random | 1) }
+
 // Fields implements [codec.Message].
 func (a *Age) Fields(c *codec.Coder) {
 	codec.Int(c, 1, &a.Start)
@@ -54,6 +57,17 @@ func NewClaim(reads ReadSet, writes []Write) *Claim {
 		c.Writes[i] = w
 	}
 	return c
+}
+
+// maxClaimBytes is the size beyond which a claim is on the whole group.
+const maxClaimBytes = MaxTx / 16
+
+// Bounded returns the claim, or in place of a large one a claim on every row.
+func (m *Claim) Bounded() Claim {
+	if m.Reads.Size()+sizeOf(m.Writes) <= maxClaimBytes {
+		return *m
+	}
+	return Claim{Reads: ReadSet{Ranges: []Range{{}}}, All: len(m.Writes) > 0, Patience: m.Patience}
 }
 
 // Fields implements [codec.Message].

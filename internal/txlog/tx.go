@@ -1,6 +1,10 @@
 package txlog
 
-import "github.com/paxoscp/paxoscp/internal/codec"
+import (
+	"cmp"
+
+	"github.com/paxoscp/paxoscp/internal/codec"
+)
 
 // Tx is a transaction as the log holds it. The services' own business goes through
 // the log as transactions too, which set the fields after Writes.
@@ -133,6 +137,22 @@ func (w *Write) Fields(c *codec.Coder) {
 	codec.Bytes(c, 3, &w.Attr)
 	codec.Bytes(c, 4, &w.Value)
 	codec.List(c, 5, &w.Adds)
+}
+
+// CompareWrites orders by cell, as a scan does, with a row's deletion before its attributes.
+func CompareWrites(a, b Write) int {
+	if order := cmp.Compare(a.Key, b.Key); order != 0 {
+		return order
+	}
+	switch aRow, bRow := a.Kind == DeleteRow, b.Kind == DeleteRow; {
+	case aRow && bRow:
+		return 0
+	case aRow:
+		return -1
+	case bRow:
+		return 1
+	}
+	return cmp.Compare(a.Attr, b.Attr)
 }
 
 // valid reports whether every store can hold the write.

@@ -3,7 +3,6 @@ package admin
 import (
 	"cmp"
 	"hash/maphash"
-	"strings"
 
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -23,20 +22,8 @@ var valueSeed = maphash.MakeSeed()
 
 func sumOf(value []byte) uint64 { return maphash.Bytes(valueSeed, value) }
 
-// comparePlaces orders writes as a scan does, with a row's tombstone first.
 func comparePlaces(a, b *loggedWrite) int {
-	if order := strings.Compare(a.Key, b.Key); order != 0 {
-		return order
-	}
-	switch aRow, bRow := a.kind == txlog.DeleteRow, b.kind == txlog.DeleteRow; {
-	case aRow && bRow:
-		return 0
-	case aRow:
-		return -1
-	case bRow:
-		return 1
-	}
-	return strings.Compare(a.Attr, b.Attr)
+	return txlog.CompareWrites(txlog.Write{Kind: a.kind, Key: a.Key, Attr: a.Attr}, txlog.Write{Kind: b.kind, Key: b.Key, Attr: b.Attr})
 }
 
 // writeFormat sorts a log's writes into the last write to each place, in order of place.

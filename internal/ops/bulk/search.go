@@ -47,7 +47,7 @@ type search struct {
 func newSearch(m *Moment) *search {
 	return &search{
 		moment: m, patience: m.cluster.peers.Timeout(), busy: map[*GroupAt]bool{},
-		age: txlog.Age{Start: time.Now().UnixMicro(), Owner: txlog.Owner(rand.Uint64() | 1)},
+		age: txlog.Age{Start: time.Now().UnixMicro(), Owner: txlog.NewOwner(rand.Uint64())},
 	}
 }
 

@@ -18,10 +18,10 @@ func (w *world) awaitEmptyLedgers() {
 	w.eventually("emptying the ledgers", func(context.Context) error { return w.scribe.checkEmpty() })
 }
 
-func (l *scribe) checkEmpty() error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for name, g := range l.groups {
+func (s *scribe) checkEmpty() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, g := range s.groups {
 		if slots := g.model.filled(g.model.through); len(slots) > 0 {
 			t := g.model.slotAt(slots[0], g.model.through)
 			return fmt.Errorf("group %q has %d rows, the first since position %d; a claim: %t", name, len(slots), t.since, t.claim != nil)
@@ -31,29 +31,29 @@ func (l *scribe) checkEmpty() error {
 }
 
 // checkAtomicity needs empty ledgers.
-func (l *scribe) checkAtomicity() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for name, g := range l.groups {
+func (s *scribe) checkAtomicity() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, g := range s.groups {
 		for _, p := range g.model.parts {
-			check := l.checkAbort
+			check := s.checkAbort
 			if len(p.proof) > 0 {
-				check = l.checkCommit
+				check = s.checkCommit
 			}
 			if err := check(p); err != nil {
-				l.failf("the part at position %d of group %q, resolved at %d, %v", p.yes, name, p.resolved.at, err)
+				s.failf("the part at position %d of group %q, resolved at %d, %v", p.yes, name, p.resolved.at, err)
 			}
 		}
 	}
 }
 
-func (l *scribe) checkCommit(p *part) error {
+func (s *scribe) checkCommit(p *part) error {
 	manifest := p.tx.Part.Manifest
 	if len(p.proof) != len(manifest) {
 		return errors.New("has a proof for other groups")
 	}
 	for i, share := range manifest {
-		other := l.group(share.Group).model.parts[p.tx.ID.Nonce]
+		other := s.group(share.Group).model.parts[p.tx.ID.Nonce]
 		switch {
 		case other == nil || other.yes > p.resolved.known[share.Group]:
 			return fmt.Errorf("was committed with no decided yes in group %q", share.Group)
@@ -71,9 +71,9 @@ func (l *scribe) checkCommit(p *part) error {
 }
 
 // checkAbort demands a group that never says yes, and whose log could tell so in time.
-func (l *scribe) checkAbort(p *part) error {
+func (s *scribe) checkAbort(p *part) error {
 	saidNo := func(share txlog.Share) bool {
-		m, known := l.group(share.Group).model, p.resolved.known[share.Group]
+		m, known := s.group(share.Group).model, p.resolved.known[share.Group]
 		fence := m.fenced[txlog.ID{Begin: share.Begin, Nonce: p.tx.ID.Nonce}]
 		upset := slices.ContainsFunc(m.upsets, func(at txlog.Position) bool { return share.Begin < at && at <= known })
 		return m.parts[p.tx.ID.Nonce] == nil && (upset || fence != 0 && fence <= known)
@@ -85,15 +85,15 @@ func (l *scribe) checkAbort(p *part) error {
 }
 
 // fate returns what the stored logs say of a transaction so far, and where it is in each.
-func (l *scribe) fate(ids map[txlog.Group]txlog.ID) (history.Outcome, map[string]history.Position) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (s *scribe) fate(ids map[txlog.Group]txlog.ID) (history.Outcome, map[string]history.Position) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	outcome, positions := history.Committed, map[string]history.Position{}
 	for name, id := range ids {
-		switch m := l.group(name).model; {
+		switch m := s.group(name).model; {
 		case m.logged[id] != 0:
 			positions[string(name)] = history.Position(m.logged[id])
-		case m.fenced[id] != 0 || m.horizon > id.Begin || m.through == l.chosen[name]:
+		case m.fenced[id] != 0 || m.horizon > id.Begin || m.through == s.chosen[name]:
 			return history.Aborted, nil
 		default:
 			outcome = history.Unknown

@@ -51,19 +51,19 @@ func newScribe(failf func(string, ...any)) *scribe {
 }
 
 // watch returns the observer for a site's new store.
-func (l *scribe) watch(site string) memstore.Observer {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	d := &diskNotes{scribe: l, site: site, acceptors: map[txlog.Group]*paxos.Acceptor{}, campaigns: map[txlog.Group]int{}}
-	l.disks[site] = append(l.disks[site], d)
+func (s *scribe) watch(site string) memstore.Observer {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	d := &diskNotes{scribe: s, site: site, acceptors: map[txlog.Group]*paxos.Acceptor{}, campaigns: map[txlog.Group]int{}}
+	s.disks[site] = append(s.disks[site], d)
 	return d
 }
 
-func (l *scribe) group(name txlog.Group) *groupNotes {
-	if l.groups[name] == nil {
-		l.groups[name] = &groupNotes{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel(name)}
+func (s *scribe) group(name txlog.Group) *groupNotes {
+	if s.groups[name] == nil {
+		s.groups[name] = &groupNotes{elections: map[txlog.Position]*election{}, entries: map[txlog.Position][]byte{}, model: newModel(name)}
 	}
-	return l.groups[name]
+	return s.groups[name]
 }
 
 func (d *diskNotes) acceptor(name txlog.Group) *paxos.Acceptor {
@@ -115,8 +115,8 @@ func (d *diskNotes) Swapped(key store.RecordKey, head []byte) {
 }
 
 // barred reports whether a site has given its word not to vote at a ballot.
-func (l *scribe) barred(site string, name txlog.Group, p txlog.Position, b paxos.Ballot) bool {
-	return slices.ContainsFunc(l.disks[site], func(d *diskNotes) bool {
+func (s *scribe) barred(site string, name txlog.Group, p txlog.Position, b paxos.Ballot) bool {
+	return slices.ContainsFunc(s.disks[site], func(d *diskNotes) bool {
 		a := d.acceptor(name)
 		return a.Floor.Position >= p || b.Less(promised(a, p))
 	})
@@ -151,55 +151,55 @@ func (d *diskNotes) Appended(name store.Group, at store.Position, entry []byte) 
 }
 
 // stored returns what a site's present store holds of a group's acceptor.
-func (l *scribe) stored(site string, name txlog.Group) *paxos.Acceptor {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.present(site).acceptor(name)
+func (s *scribe) stored(site string, name txlog.Group) *paxos.Acceptor {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.present(site).acceptor(name)
 }
 
 // campaigns returns how often a site has promised a group to a new leader.
-func (l *scribe) campaigns(site string, name txlog.Group) int {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.present(site).campaigns[name]
+func (s *scribe) campaigns(site string, name txlog.Group) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.present(site).campaigns[name]
 }
 
-func (l *scribe) present(site string) *diskNotes { return l.disks[site][len(l.disks[site])-1] }
+func (s *scribe) present(site string) *diskNotes { return s.disks[site][len(s.disks[site])-1] }
 
-func (l *scribe) checkPage(name txlog.Group, read *wire.Read, page wire.Page) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (s *scribe) checkPage(name txlog.Group, read *wire.Read, page wire.Page) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if read.Ledger {
-		return l.group(name).model.checkSlots(page)
+		return s.group(name).model.checkSlots(page)
 	}
-	return l.group(name).model.checkPage(read, page)
+	return s.group(name).model.checkPage(read, page)
 }
 
 // checkHandedOver holds a finished change of sites to its promise: that in every
 // group a majority of the new members holds the log up to where they took over.
-func (l *scribe) checkHandedOver(epoch txlog.Epoch, sites []string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for name, g := range l.groups {
+func (s *scribe) checkHandedOver(epoch txlog.Epoch, sites []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, g := range s.groups {
 		holders := slices.DeleteFunc(slices.Clone(sites), func(site string) bool {
-			return l.present(site).acceptor(name).Floor.Members.Epoch < epoch
+			return s.present(site).acceptor(name).Floor.Members.Epoch < epoch
 		})
 		if g.firstEpoch != 0 && g.firstEpoch < epoch && len(holders) <= len(sites)/2 {
-			l.failf("the change to %v is finished, and only %v hold the log of group %q up to epoch %d", sites, holders, name, epoch)
+			s.failf("the change to %v is finished, and only %v hold the log of group %q up to epoch %d", sites, holders, name, epoch)
 		}
 	}
 }
 
 // acknowledge records that a client was told of a commit.
-func (l *scribe) acknowledge(name txlog.Group, at txlog.Position) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	g := l.group(name)
+func (s *scribe) acknowledge(name txlog.Group, at txlog.Position) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	g := s.group(name)
 	g.acknowledged = max(g.acknowledged, at)
 }
 
-func (l *scribe) acknowledged(name txlog.Group) txlog.Position {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.group(name).acknowledged
+func (s *scribe) acknowledged(name txlog.Group) txlog.Position {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.group(name).acknowledged
 }

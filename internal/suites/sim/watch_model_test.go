@@ -17,10 +17,10 @@ import (
 )
 
 // decided returns all of a group's log that any store has held.
-func (l *scribe) decided(name txlog.Group) (records []*txlog.Record) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	entries := l.group(name).entries
+func (s *scribe) decided(name txlog.Group) (records []*txlog.Record) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	entries := s.group(name).entries
 	for p := txlog.Position(1); entries[p] != nil; p++ {
 		var logged txlog.Logged
 		if codec.Unmarshal(entries[p], &logged) != nil {

@@ -24,8 +24,7 @@ func TestEveryPackageWithMessagesIsChecked(t *testing.T) {
 		must(t, err)
 		schema, err := readSchema(root, dir)
 		must(t, err)
-		// The codec's only message is the adapter for those that have no schema.
-		if len(code.messages)+len(schema.messages) == 0 || dir == "internal/codec" {
+		if len(code.messages)+len(schema.messages) == 0 {
 			return nil
 		}
 		checked++

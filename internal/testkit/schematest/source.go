@@ -72,6 +72,9 @@ func (s *source) add(object types.Object) {
 	}
 	switch object := object.(type) {
 	case *types.TypeName:
+		if _, adapter := named.Underlying().(*types.Signature); adapter {
+			return // a function has no fields of its own
+		}
 		for method := range named.Methods() {
 			if method.Name() == "Fields" && method.Signature().Params().Len() == 1 && method.Signature().Results().Len() == 0 {
 				s.messages = append(s.messages, object.Name())

@@ -20,7 +20,6 @@ import (
 	"github.com/paxoscp/paxoscp/internal/mark"
 	"github.com/paxoscp/paxoscp/internal/paxos"
 	"github.com/paxoscp/paxoscp/internal/peers"
-	"github.com/paxoscp/paxoscp/internal/proposer"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txservice/internal/data"
@@ -37,7 +36,7 @@ type Shared struct {
 	Alone    func(txlog.Membership) bool
 	Finisher Finisher
 
-	announcements proposer.Announcements
+	announcements peers.Pending
 }
 
 // Finisher ends transactions across groups.

@@ -63,8 +63,8 @@ func (c *Committer) claimFor(ctx context.Context, tx *txlog.Tx) error {
 	if tx.Age.Owner == 0 {
 		claim.Age = txlog.Age{Start: c.Shared.Peers.WallClock().UnixMicro(), Owner: ledger.OwnerOf(tx)}
 	}
-	claim.Claim = txlog.NewClaim(tx.Reads, tx.Intent())
-	if tx.Drop || claim.Size() > txlog.MaxTx {
+	claim.Claim = new(txlog.NewClaim(tx.Reads, tx.Intent()).Bounded())
+	if tx.Drop {
 		claim.Claim = &txlog.Claim{All: true}
 	}
 	claim.Claim.Patience = c.Shared.Scope.Timeout().Milliseconds()
