@@ -54,7 +54,7 @@ func changesOf(e *txlog.Entry) []change {
 }
 
 // Writes yields what an entry does to the stored ledger, folded as by [txlog.Entry.Fold].
-// They come in the order of their keys, which a store takes fastest.
+// They come in the order of [txlog.CompareWrites], which a store takes fastest.
 func Writes(r *txlog.Record) iter.Seq[txlog.Write] {
 	return func(yield func(txlog.Write) bool) {
 		var row *Row // one serves for all

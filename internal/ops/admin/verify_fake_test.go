@@ -57,7 +57,7 @@ func forgeSite(entries [][]txlog.Tx) *forgedSite {
 			}
 		}
 		s.ledgers = append(s.ledgers, maps.Clone(s.ledgers[len(s.ledgers)-1]))
-		for _, w := range slices.Backward(slices.Collect(ledger.Writes(record))) {
+		for w := range ledger.Writes(record) {
 			applyTo(s.ledgers[record.Position], w)
 		}
 	}
