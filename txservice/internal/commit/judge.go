@@ -14,9 +14,13 @@ import (
 	"github.com/paxoscp/paxoscp/txservice/internal/work"
 )
 
-// maxStoreReads is how many of a group's transactions read the stored log at once. The
-// others then find its outlines.
-const maxStoreReads = 4
+const (
+	// pageBytes bounds one read of the stored log.
+	pageBytes = data.LogPageBytes / 4
+	// maxStoreReads is how many of a group's transactions read it at once. The others then
+	// find its outlines.
+	maxStoreReads = 4
+)
 
 // Memory is the end of the decided log.
 type Memory interface {
@@ -64,14 +68,15 @@ func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict,
 	key := bookmarkKey{j.Group, sha256.Sum256(codec.Marshal(v.Tx))}
 	v.Through = max(v.Through, j.Bookmarks.get(key))
 	j.makeStoreReads.Do(func() { j.storeReads = make(work.Semaphore, maxStoreReads) })
-	for start := v.Through; ; {
+	// Where outlines keep stopping a transaction, as a busy row's do, each read takes more.
+	for start, suspectBytes := v.Through, 1<<10; ; suspectBytes = min(4*suspectBytes, pageBytes) {
 		j.passOutlined(v)
 		if verdict, inMemory := j.fromMemory(v); inMemory {
 			return verdict, nil
 		}
 		var verdict txlog.Verdict
 		err := j.storeReads.Do(ctx, func() (err error) {
-			verdict, err = j.fromStore(ctx, v)
+			verdict, err = j.fromStore(ctx, v, suspectBytes)
 			return err
 		})
 		j.Bookmarks.set(key, v.Through)
@@ -93,15 +98,16 @@ func (j *Judge) passOutlined(v *txlog.Validator) (moved, suspect bool) {
 }
 
 // fromStore shows v the next piece of the stored log, unless others have just outlined that.
-func (j *Judge) fromStore(ctx context.Context, v *txlog.Validator) (verdict txlog.Verdict, err error) {
-	pageBytes := data.LogPageBytes / 4
+// The piece is of suspectBytes if an outline has stopped v there.
+func (j *Judge) fromStore(ctx context.Context, v *txlog.Validator, suspectBytes int) (verdict txlog.Verdict, err error) {
+	maxBytes := pageBytes
 	switch moved, suspect := j.passOutlined(v); {
 	case suspect:
-		pageBytes = 1
+		maxBytes = suspectBytes
 	case moved:
 		return verdict, nil
 	}
-	entries, err := j.Log.Entries(ctx, v.Through+1, pageBytes)
+	entries, err := j.Log.Entries(ctx, v.Through+1, maxBytes)
 	for i := 0; i < len(entries) && err == nil && verdict.Fate == txlog.Open; i++ {
 		record := entries[i].At(v.Through + 1)
 		j.Outlines.add(j.Group, record)
@@ -148,7 +154,7 @@ func (j *Judge) Check(ctx context.Context, req *wire.Check) (txlog.Verdict, erro
 // it with its position. If there is none, it returns nil and where to search next.
 func (j *Judge) FindResolve(ctx context.Context, part txlog.ID, from txlog.Position) (*txlog.Resolve, txlog.Position, error) {
 	for {
-		entries, err := j.Log.Entries(ctx, from, data.LogPageBytes/4)
+		entries, err := j.Log.Entries(ctx, from, pageBytes)
 		if err != nil || len(entries) == 0 {
 			return nil, from, err
 		}

@@ -63,6 +63,21 @@ func TestOneReadOfTheStoredLogServesThoseWhoFollow(t *testing.T) {
 	})
 }
 
+func TestReaderOfABusyRowReturnsToWholePages(t *testing.T) {
+	withRig(t, func(r *rig) {
+		old := r.increment("x")
+		old.Reads.Cells[0].Attr = "quiet"
+		for i := range 6 {
+			r.decide(r.increment("x"))
+			r.Judge.Outlines.add("g", r.log[i].Record)
+		}
+		r.evicted = 6
+		if r.expect(txlog.Open, 0)(r.verdictWithin(time.Second, old)); r.lastPageBytes != pageBytes {
+			r.T.Errorf("its last read was of %d bytes", r.lastPageBytes)
+		}
+	})
+}
+
 func TestOutlinesAreBoundedAndKeptByGroup(t *testing.T) {
 	var o Outlines
 	const count = maxOutlineBytes / 64

@@ -32,7 +32,9 @@ type rig struct {
 	log []*replica.Entry
 	// evicted is the last position that is only in the store.
 	evicted txlog.Position
-	lead    paxos.Lead
+	// lastPageBytes is what the last read of the store asked for.
+	lastPageBytes int
+	lead          paxos.Lead
 	// submit stands for one step towards the log, and submits counts them.
 	submit  func(*txlog.Tx) (txlog.Verdict, error)
 	submits int
@@ -105,7 +107,8 @@ func (r *rig) TailFrom(p txlog.Position) driver.Tail {
 	return driver.Tail{Entries: r.log[p-1:], Complete: true}
 }
 
-func (r *rig) Entries(ctx context.Context, from txlog.Position, _ int) ([]txlog.Logged, error) {
+func (r *rig) Entries(ctx context.Context, from txlog.Position, maxBytes int) ([]txlog.Logged, error) {
+	r.lastPageBytes = maxBytes
 	if err := peers.Sleep(ctx, pageTime); err != nil {
 		return nil, err
 	}
