@@ -12,8 +12,12 @@ import (
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
 
-// maxPatience keeps the doubling in range. Services allow less.
-const maxPatience = time.Hour
+const (
+	// maxClaimBytes is the size beyond which a claim is on the whole group.
+	maxClaimBytes = txlog.MaxTx / 16
+	// maxPatience keeps the doubling in range. Services allow less.
+	maxPatience = time.Hour
+)
 
 // turn keeps a transaction from starving. It holds the age that lasts through all reruns,
 // and claims what those have touched, so that younger transactions wait. Nothing here is
@@ -147,7 +151,7 @@ func (t *turn) take(ctx context.Context) bool {
 }
 
 func (t *turn) claimIn(group txlog.Group) *txlog.Claim {
-	claim := t.wanted[group].Bounded()
+	claim := t.wanted[group].Within(maxClaimBytes)
 	claim.Patience = (t.client.peers.Timeout() + t.patience).Milliseconds()
 	return &claim
 }

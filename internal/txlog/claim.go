@@ -59,12 +59,9 @@ func NewClaim(reads ReadSet, writes []Write) *Claim {
 	return c
 }
 
-// maxClaimBytes is the size beyond which a claim is on the whole group.
-const maxClaimBytes = MaxTx / 16
-
-// Bounded returns the claim, or in place of a large one a claim on every row.
-func (m *Claim) Bounded() Claim {
-	if m.Reads.Size()+sizeOf(m.Writes) <= maxClaimBytes {
+// Within returns the claim, or one on every row if logging it would take more than so many bytes.
+func (m *Claim) Within(maxBytes int) Claim {
+	if logged := (Tx{Claim: m}); logged.Size() <= maxBytes {
 		return *m
 	}
 	return Claim{Reads: ReadSet{Ranges: []Range{{}}}, All: len(m.Writes) > 0, Patience: m.Patience}

@@ -7,7 +7,7 @@ import (
 )
 
 func TestLargeClaimIsOnEveryRow(t *testing.T) {
-	many := ReadSet{Cells: slices.Repeat([]Cell{{Key: strings.Repeat("k", MaxKey)}}, maxClaimBytes/MaxKey)}
+	many := ReadSet{Cells: slices.Repeat([]Cell{{Key: strings.Repeat("k", MaxKey)}}, 2)}
 	write := []Write{{Key: "x", Value: make([]byte, MaxValue)}}
 	for name, c := range map[string]struct {
 		claim           *Claim
@@ -17,7 +17,7 @@ func TestLargeClaimIsOnEveryRow(t *testing.T) {
 		"many reads":             {NewClaim(many, nil), true, false},
 		"many reads and a write": {NewClaim(many, write), true, true},
 	} {
-		if got := c.claim.Bounded(); got.Reads.Overlaps(&Write{Key: "other"}) != c.readsAll || got.All != c.isAll {
+		if got := c.claim.Within(MaxKey); got.Reads.Overlaps(&Write{Key: "other"}) != c.readsAll || got.All != c.isAll {
 			t.Errorf("%s: got %+v", name, got)
 		}
 	}

@@ -63,7 +63,7 @@ func (c *Committer) claimFor(ctx context.Context, tx *txlog.Tx) error {
 	if tx.Age.Owner == 0 {
 		claim.Age = txlog.Age{Start: c.Shared.Peers.WallClock().UnixMicro(), Owner: ledger.OwnerOf(tx)}
 	}
-	claim.Claim = new(txlog.NewClaim(tx.Reads, tx.Intent()).Bounded())
+	claim.Claim = new(txlog.NewClaim(tx.Reads, tx.Intent()).Within(txlog.MaxTx))
 	if tx.Drop {
 		claim.Claim = &txlog.Claim{All: true}
 	}
