@@ -76,6 +76,7 @@ func (l *Ledger) admitResolve(tx *txlog.Tx, find Finder) Admission {
 		}
 		logged.Writes = writes
 		logged.Posting.Fill = row.slot
+		logged.Posting.Overwrite = row.isOnePiece()
 	}
 	return Admission{Tx: &logged}
 }

@@ -155,6 +155,17 @@ func TestPartLivesFromItsYesToTheReleaseOfItsProof(t *testing.T) {
 	}
 }
 
+func TestProofLeavesNothingOfItsPartInTheStore(t *testing.T) {
+	for _, c := range []struct{ bytes, writes int }{{1, 1}, {txlog.MaxValue / 2, 2}, {txlog.MaxValue, 2}} {
+		r := newRig(t)
+		part := r.part(5, []txlog.Write{{Key: "x", Value: make([]byte, c.bytes)}})
+		r.log(part)
+		if writes := slices.Collect(Writes(r.log(r.resolve(part, manifest)))); len(writes) != c.writes || len(r.stored) != 1 {
+			t.Errorf("a part of %d bytes took %d writes to replace, and left %d values", c.bytes, len(writes), len(r.stored))
+		}
+	}
+}
+
 func TestClaimDelaysOnlyTheYounger(t *testing.T) {
 	r := newRig(t)
 	claim := r.claim(5, "x")

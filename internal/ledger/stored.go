@@ -14,10 +14,12 @@ import (
 
 // A store holds a ledger as rows of its own. The key is the slot, in five decimal
 // digits. The encoded [Row] is cut into values that a store can hold, under the
-// attributes "0", "1" and so on. A piece that is not full is the last. So a proof, which is
-// always short, takes its part's place with one write.
+// attributes "0", "1" and so on.
 
 func keyOf(slot txlog.Slot) string { return strconv.Itoa(100000 + int(slot))[1:] }
+
+// isOnePiece reports true only if the row is stored as one value. The half is a wide margin for its encoding.
+func (r *Row) isOnePiece() bool { return r.size <= txlog.MaxValue/2 }
 
 // change is the emptying of a slot, or its filling by a transaction.
 type change struct {
@@ -40,16 +42,22 @@ func changesOf(e *txlog.Entry) []change {
 		if tx.Posting == nil {
 			continue
 		}
-		for _, emptied := range [...][]txlog.Slot{tx.Posting.Unlock, tx.Posting.Forget} {
-			for _, slot := range emptied {
-				changes = append(changes, change{slot: slot})
-			}
+		if !tx.Posting.Overwrite {
+			changes = appendEmptyings(changes, tx.Posting.Unlock)
 		}
+		changes = appendEmptyings(changes, tx.Posting.Forget)
 		if tx.Posting.Fill != 0 {
 			changes = append(changes, change{tx.Posting.Fill, tx})
 		}
 	}
 	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.slot, b.slot) })
+	return changes
+}
+
+func appendEmptyings(changes []change, slots []txlog.Slot) []change {
+	for _, slot := range slots {
+		changes = append(changes, change{slot: slot})
+	}
 	return changes
 }
 
@@ -64,7 +72,7 @@ func Writes(r *txlog.Record) iter.Seq[txlog.Write] {
 				last = changes[0]
 				emptied = emptied || last.fill == nil
 			}
-			if proof := last.fill != nil && last.fill.Resolve != nil; emptied && !proof && !yield(txlog.Write{Kind: txlog.DeleteRow, Key: key}) {
+			if emptied && !yield(txlog.Write{Kind: txlog.DeleteRow, Key: key}) {
 				return
 			}
 			if last.fill == nil {
@@ -92,9 +100,7 @@ func Load(cells []txlog.Write) (*Ledger, error) {
 		key := cells[0].Key
 		var pieces [][]byte
 		for ; len(cells) > 0 && cells[0].Key == key; cells = cells[1:] {
-			if len(pieces) == 0 || len(pieces[len(pieces)-1]) == txlog.MaxValue {
-				pieces = append(pieces, cells[0].Value)
-			}
+			pieces = append(pieces, cells[0].Value)
 		}
 		slot, err := strconv.ParseUint(key, 10, 32)
 		if err != nil || slot == 0 || txlog.Slot(slot) > txlog.MaxSlot {

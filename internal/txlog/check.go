@@ -28,6 +28,8 @@ func (t *Tx) checkLogged() error {
 	case p == nil:
 	case fills != (p.Fill != 0), p.Fill > MaxSlot, slices.ContainsFunc(p.Unlock, outside), slices.ContainsFunc(p.Forget, outside):
 		return errors.New("a posting names a slot that it cannot")
+	case p.Overwrite && (t.Resolve == nil || !slices.Equal(p.Unlock, []Slot{p.Fill})):
+		return errors.New("a posting overwrites what is not its own part")
 	}
 	return t.checkShape()
 }

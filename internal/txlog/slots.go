@@ -17,6 +17,9 @@ type Posting struct {
 	Unlock, Forget []Slot
 	// Fill, if set, takes the transaction's part or claim, or its resolve's proof.
 	Fill Slot
+	// Overwrite is set if the part that leaves Fill is stored as one value. Its proof then
+	// takes that value's place, and a store needs no tombstone.
+	Overwrite bool
 }
 
 // Fields implements [codec.Message].
@@ -24,6 +27,7 @@ func (p *Posting) Fields(c *codec.Coder) {
 	codec.Uints(c, 1, &p.Unlock)
 	codec.Uints(c, 2, &p.Forget)
 	codec.Uint(c, 3, &p.Fill)
+	codec.Bool(c, 4, &p.Overwrite)
 }
 
 // Len counts the changes of slots.

@@ -48,5 +48,8 @@ var acrossSamples = []sample{
 		{Fence: &id, Refusal: &refused},
 		{Drop: true},
 	}}},
+	{"entry/overwrite", &txlog.Entry{Prev: digest, Txs: []txlog.Tx{
+		{ID: id, Resolve: &txlog.Resolve{Part: id, Proof: proof}, Posting: &txlog.Posting{Unlock: []txlog.Slot{3}, Fill: 3, Overwrite: true}},
+	}}},
 	{"ledger/part", &ledger.Row{Position: 42, Tx: part}},
 }
