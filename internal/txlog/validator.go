@@ -90,7 +90,8 @@ func (r *Record) Outline() Outline { return Outline{r.Position, r.filter} }
 func (o Outline) Size() int { return 8 * len(o.filter) }
 
 // Pass moves past the next record, if its outline shows that it leaves the transaction
-// open. Otherwise it returns false, and that record is for [Validator.See].
+// open. Otherwise it returns false, and that record is for [Validator.See]. No outline
+// lets a transaction pass that read a range.
 func (v *Validator) Pass(o Outline) bool {
 	if o.position != v.Through+1 || o.filter.mayHold(v.probes) {
 		return false
@@ -98,9 +99,6 @@ func (v *Validator) Pass(o Outline) bool {
 	v.Through++
 	return true
 }
-
-// UsesOutlines is false for a transaction that read a range, which no outline lets pass.
-func (v *Validator) UsesOutlines() bool { return v.probes != nil }
 
 func (t *Tx) refusalOf(id ID) *Refusal {
 	if t.Fence == nil || *t.Fence != id {

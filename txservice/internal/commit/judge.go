@@ -70,7 +70,7 @@ func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict,
 	j.makeStoreReads.Do(func() { j.storeReads = make(work.Semaphore, maxStoreReads) })
 	// Where outlines keep stopping a transaction, as a busy row's do, each read takes more.
 	for start, suspectBytes := v.Through, 1<<10; ; suspectBytes = min(4*suspectBytes, pageBytes) {
-		j.passOutlined(v)
+		j.Outlines.pass(j.Group, v)
 		if verdict, inMemory := j.fromMemory(v); inMemory {
 			return verdict, nil
 		}
@@ -90,21 +90,14 @@ func (j *Judge) Verdict(ctx context.Context, v *txlog.Validator) (txlog.Verdict,
 	}
 }
 
-// passOutlined moves v past the stored entries whose outlines allow it.
-func (j *Judge) passOutlined(v *txlog.Validator) (moved, suspect bool) {
-	from := v.Through
-	suspect = v.UsesOutlines() && j.Outlines.pass(j.Group, v)
-	return v.Through > from, suspect
-}
-
 // fromStore shows v the next piece of the stored log, unless others have just outlined that.
 // The piece is of suspectBytes if an outline has stopped v there.
 func (j *Judge) fromStore(ctx context.Context, v *txlog.Validator, suspectBytes int) (verdict txlog.Verdict, err error) {
-	maxBytes := pageBytes
-	switch moved, suspect := j.passOutlined(v); {
+	from, maxBytes := v.Through, pageBytes
+	switch suspect := j.Outlines.pass(j.Group, v); {
 	case suspect:
 		maxBytes = suspectBytes
-	case moved:
+	case v.Through > from:
 		return verdict, nil
 	}
 	entries, err := j.Log.Entries(ctx, v.Through+1, maxBytes)
