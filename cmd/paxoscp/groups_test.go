@@ -80,7 +80,9 @@ func fillGroup(t *testing.T, client *txclient.Client, group string, rows, size i
 
 func TestDropFreesPebblesSpace(t *testing.T) {
 	t.Parallel()
-	const written = 24
+	// The store may keep 4 MiB of garbage each among its rows, log and records, and an eighth
+	// of this allows for that.
+	const written = 128
 	c := clitest.New(t, clitest.Options{Sites: []string{"a"}, Timeout: 2 * time.Second})
 	c.ServeAll()
 	fillGroup(t, c.Client("a"), "g", written*16, 64<<10)
