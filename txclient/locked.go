@@ -12,7 +12,7 @@ import (
 // waitsBeforeClaim is how many locks one read waits for before it claims its turn.
 const waitsBeforeClaim = 3
 
-// passLock follows the n-th time that a read has waited for a write lock. next is the
+// passLock follows the n-th time that a read has met a write lock. next is the
 // position that the service says to try.
 func (tx *Tx) passLock(read *wire.Read, next txlog.Position, n int) error {
 	tx.client.noteSeen(tx.group, next)
@@ -23,7 +23,7 @@ func (tx *Tx) passLock(read *wire.Read, next txlog.Position, n int) error {
 			return err
 		}
 	}
-	if n%waitsBeforeClaim == 0 {
+	if n%waitsBeforeClaim == 0 || read.Locked == wire.ReportLock {
 		if tx.turn == nil {
 			tx.turn = newTurn(tx.client)
 		}

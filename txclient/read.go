@@ -140,8 +140,12 @@ func (tx *Tx) readAttrs(key string, attrs []string, found func(wire.Cell)) error
 // read asks for one page at the transaction's position. That may move, if the page is
 // write-locked. What the read set holds then still stands, and nothing else does.
 func (tx *Tx) read(read wire.Read) (wire.Page, error) {
-	read.Locked = wire.MoveOnCommit
 	for waits := 1; ; waits++ {
+		read.Locked = wire.MoveOnCommit
+		if waits == 1 && tx.turn.hasClaims() {
+			// The holder of a lock may be waiting for one of them, until a claim here ends it.
+			read.Locked = wire.ReportLock
+		}
 		reply, err := tx.askPage(read)
 		if err == nil && !reply.Waiting {
 			return reply.Page, nil

@@ -58,6 +58,9 @@ func (t *turn) ageIn(group txlog.Group) txlog.Age {
 	return t.age
 }
 
+// hasClaims reports whether others may be waiting for the transaction. t may be nil.
+func (t *turn) hasClaims() bool { return t != nil && len(t.claimed) > 0 }
+
 // lose records an attempt that ended in a conflict, and reports whether the next should claim.
 // That takes two, and a fifth of a timeout: a claim costs a round trip, and holds others up.
 func (t *turn) lose(took time.Duration, attempt []*Tx) bool {

@@ -51,8 +51,8 @@ type Read struct {
 	Ledger bool
 }
 
-// OnLock is how a [Read] treats a write lock. All but PastLocks wait for the resolve,
-// and read as usual after an abort.
+// OnLock is how a [Read] treats a write lock. The first two wait for the resolve, and
+// read as usual after an abort.
 type OnLock uint8
 
 const (
@@ -64,6 +64,8 @@ const (
 	MoveOnCommit
 	// PastLocks is for copies of a site's state.
 	PastLocks
+	// ReportLock is MoveOnCommit with no wait, for a reader whom the holder may be waiting for.
+	ReportLock
 )
 
 // Fields implements [codec.Message].

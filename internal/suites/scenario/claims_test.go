@@ -163,7 +163,7 @@ func TestNobodyStarvesBehindSharedLocks(t *testing.T) {
 		})()
 		time.Sleep(5 * Near)
 		var sum int64
-		c.Must(client.ViewAcross(c.Within(Timeout), func(txs *txclient.Across) error {
+		c.Must(client.ViewAcross(c.Within(untended), func(txs *txclient.Across) error {
 			first, err := txs.Group(Group).Get("n", Attr)
 			second, err2 := txs.Group(other).Get("n", Attr)
 			plus, _ := txlog.IntegerOf(first)

@@ -69,7 +69,7 @@ func (w *world) inspectRead(ctx context.Context, d dice, s *site, i int) {
 		read.Attrs = append([]string{counter}, read.Attrs...)
 	}
 	if w.across > 0 {
-		read.Locked = pick(d, wire.FailOnCommit, wire.MoveOnCommit, wire.PastLocks)
+		read.Locked = pick(d, wire.FailOnCommit, wire.MoveOnCommit, wire.ReportLock, wire.PastLocks)
 		if d.chance(0.2) {
 			read = &wire.Read{OrLater: true, Ledger: true}
 		}

@@ -26,6 +26,10 @@ type Guard struct {
 
 // Read fills in the first page of a read, or says in the reply that a lock is in its way.
 func (g *Guard) Read(ctx context.Context, req *wire.Read, reply *wire.Reply) error {
+	patience := Patience(g.Book.scope.Timeout())
+	if req.Locked == wire.ReportLock {
+		patience = 0
+	}
 	for page, start := &reply.Page, time.Now(); ; {
 		if err := g.Reader.Read(ctx, req, page); err != nil {
 			return err
@@ -33,15 +37,15 @@ func (g *Guard) Read(ctx context.Context, req *wire.Read, reply *wire.Reply) err
 		if req.Locked == wire.PastLocks || req.Ledger || !g.Book.MayLock(page.At) {
 			return nil
 		}
-		next, held, err := g.awaitWriters(ctx, req, page, start.Add(Patience(g.Book.scope.Timeout())))
+		next, held, err := g.awaitWriters(ctx, req, page, start.Add(patience))
 		switch {
 		case err != nil || !held:
 			return err
-		case req.Locked == wire.MoveOnCommit:
+		case req.Locked == wire.MoveOnCommit, req.Locked == wire.ReportLock:
 			*page = wire.Page{At: next}
 			reply.Waiting = true
 			return nil
-		case next == page.At || req.OrLater && time.Since(start) > Patience(g.Book.scope.Timeout()):
+		case next == page.At || req.OrLater && time.Since(start) > patience:
 			return wire.Errorf(wire.Overloaded, "a transaction across groups has locked what is to be read")
 		case !req.OrLater:
 			return wire.Errorf(wire.TooOld, "a transaction across groups has changed what is to be read at position %d", page.At)

@@ -86,6 +86,16 @@ func TestReadOfALockedCell(t *testing.T) {
 	}
 }
 
+func TestAReadMayAskToBeToldOfALockAtOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		a := r.lock("a")
+		req := wire.Read{At: 1, From: txlog.Cell{Key: "a"}, Attrs: []string{"x"}, Locked: wire.ReportLock}
+		r.wantRead(req, "try at 1", 0)
+		r.commit(a)
+		r.wantRead(req, "try at 2", 0)
+	})
+}
+
 func TestReadsThatALockLetsPass(t *testing.T) {
 	run(t, func(r *rig) {
 		r.lock("a")
