@@ -73,6 +73,9 @@ func (a *Across) send(ctx context.Context, req *wire.Across) (map[string]Result,
 	}
 	if err := aborted(reply.Verdict); err != nil {
 		c.noteSeen(reply.Group, reply.Verdict.Position)
+		if reply.Verdict.Fate == txlog.Fenced && reply.Verdict.Refusal == nil {
+			err = fmt.Errorf("%w, as happens to one that is held up for long or is in the way of an older one", err)
+		}
 		return results, fmt.Errorf("in group %q: %w", string(reply.Group), err)
 	}
 	for _, s := range reply.Proof {

@@ -13,6 +13,8 @@ type Obstacle struct {
 	// Wound holds the open parts in the way that are younger than the transaction. It
 	// finishes them at once, since they may be waiting for it in another group.
 	Wound []*Row
+	// Firm is set if more is in the way than claims that services made for others.
+	Firm bool
 }
 
 // OwnerOf returns whose claim a transaction ends. One that has no age stands for
@@ -46,6 +48,9 @@ func (l *Ledger) Obstacle(tx *txlog.Tx) (o Obstacle) {
 		}
 		if row.IsPart() && age.OlderThan(row.Tx.Age) {
 			o.Wound = append(o.Wound, row)
+		}
+		if row.IsPart() || !row.Tx.Claim.Proxy {
+			o.Firm = true
 		}
 		if o.Await == nil || o.Await.Tx.Age.OlderThan(row.Tx.Age) {
 			o.Await = row

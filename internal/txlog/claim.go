@@ -47,6 +47,9 @@ type Claim struct {
 	All bool
 	// Patience is how many milliseconds the others leave the claim alone.
 	Patience int64
+	// Proxy is set if a service made the claim for a commit that it held. That commit's
+	// client may have given up since.
+	Proxy bool
 }
 
 // NewClaim returns a claim on some normalized reads and some writes.
@@ -64,7 +67,7 @@ func (m *Claim) Within(maxBytes int) Claim {
 	if logged := (Tx{Claim: m}); logged.Size() <= maxBytes {
 		return *m
 	}
-	return Claim{Reads: ReadSet{Ranges: []Range{{}}}, All: len(m.Writes) > 0, Patience: m.Patience}
+	return Claim{Reads: ReadSet{Ranges: []Range{{}}}, All: len(m.Writes) > 0, Patience: m.Patience, Proxy: m.Proxy}
 }
 
 // Fields implements [codec.Message].
@@ -73,4 +76,5 @@ func (m *Claim) Fields(c *codec.Coder) {
 	codec.List(c, 2, &m.Writes)
 	codec.Bool(c, 3, &m.All)
 	codec.Int(c, 4, &m.Patience)
+	codec.Bool(c, 5, &m.Proxy)
 }

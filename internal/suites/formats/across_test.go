@@ -26,6 +26,8 @@ var acrossSamples = []sample{
 	}}},
 	{"request/commit-part", &wire.Request{Group: "bank", Commit: &wire.Commit{Tx: part, Leaderless: true}}},
 	{"request/claim", &wire.Request{Group: "bank", Claim: &wire.Claim{Age: age, On: &claim, Leaderless: true}}},
+	{"request/commit-proxy-claim", &wire.Request{Group: "bank", Commit: &wire.Commit{Tx: txlog.Tx{ID: id, Age: age, Claim: &txlog.Claim{All: true, Proxy: true}}}}},
+	{"request/read-report-lock", &wire.Request{Group: "bank", Read: &wire.Read{At: 42, Locked: wire.ReportLock}}},
 	{"request/resolve", &wire.Request{Group: "bank", Resolve: &txlog.Resolve{Part: id, Proof: proof}}},
 	{"request/offer", &wire.Request{Group: "bank", Offer: &txlog.Resolve{Part: id}}},
 	{"request/settle", &wire.Request{Group: "bank", Settle: &wire.Settle{Part: id}}},

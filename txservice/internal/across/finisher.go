@@ -63,17 +63,20 @@ func (f *Finisher) Start(group txlog.Group, part *ledger.Row) {
 	})
 }
 
-// finish asks every group, the one that showed the part too, so that no yes rests on
-// where the caller found it.
 func (f *Finisher) finish(nonce txlog.Nonce, manifest txlog.Manifest) error {
-	ctx := f.Scope.LongDeadline()
-	t := f.poll(ctx, manifest, func(i int) *wire.Request {
-		return &wire.Request{Group: manifest[i].Group, Settle: &wire.Settle{Part: txlog.ID{Begin: manifest[i].Begin, Nonce: nonce}}}
-	})
+	t := f.settle(f.Scope.LongDeadline(), nonce, manifest)
 	if !t.settled() {
 		return t.err
 	}
 	return f.resolveAll(t.endings(nonce))
+}
+
+// settle has each group show its yes or rule one out. It asks the one that showed the part
+// too, so that no yes rests on where the caller found it.
+func (f *Finisher) settle(ctx context.Context, nonce txlog.Nonce, manifest txlog.Manifest) *tally {
+	return f.poll(ctx, manifest, func(i int) *wire.Request {
+		return &wire.Request{Group: manifest[i].Group, Settle: &wire.Settle{Part: txlog.ID{Begin: manifest[i].Begin, Nonce: nonce}}}
+	})
 }
 
 // answer is one group's reply.

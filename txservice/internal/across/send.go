@@ -25,11 +25,25 @@ func (f *Finisher) Commit(ctx context.Context, req *wire.Across, reply *wire.Rep
 		reply.Verdict = t.reason()
 		reply.Group = t.shares[t.no].Group
 	default:
+		if t.err == nil {
+			f.giveWay(ctx, req)
+		}
 		reply.Waiting = true
 		return t.err
 	}
 	f.startResolving(ctx, t.endings(req.Nonce))
 	return nil
+}
+
+// giveWay ends a transaction that was held up for a whole request. Its client may have given
+// up, and the next would wait for its locks and claims until it gave up too, and so on.
+//
+// A client that is still there sends again, and is told the fate that the logs then show.
+// The ledgers cannot tell it: a missing row may be the released proof of a commit.
+func (f *Finisher) giveWay(ctx context.Context, req *wire.Across) {
+	if t := f.settle(ctx, req.Nonce, req.Manifest); t.settled() {
+		f.startResolving(ctx, t.endings(req.Nonce))
+	}
 }
 
 // startResolving offers each resolve first, which needs no goroutine where this site leads.

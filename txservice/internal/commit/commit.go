@@ -94,8 +94,10 @@ type Committer struct {
 // Commit gets a transaction to its proposer, which may be this service, and returns its
 // fate, or [ErrHeldUp].
 func (c *Committer) Commit(ctx context.Context, req *wire.Commit) (txlog.Verdict, error) {
-	verdict, err := c.submitUntilSettled(ctx, req)
-	if err == nil && verdict.Fate != txlog.Committed {
+	w := waiter{committer: c, tx: &req.Tx, start: time.Now()}
+	verdict, err := c.submitUntilSettled(ctx, req, &w)
+	// A commit ends its claim, unless another copy of the request got it in before that.
+	if err == nil && (verdict.Fate != txlog.Committed || w.claimed) {
 		c.releaseFor(ctx, &req.Tx)
 	}
 	if verdict.Refusal != nil {
@@ -104,11 +106,10 @@ func (c *Committer) Commit(ctx context.Context, req *wire.Commit) (txlog.Verdict
 	return verdict, err
 }
 
-func (c *Committer) submitUntilSettled(ctx context.Context, req *wire.Commit) (txlog.Verdict, error) {
+func (c *Committer) submitUntilSettled(ctx context.Context, req *wire.Commit, w *waiter) (txlog.Verdict, error) {
 	v := txlog.NewValidator(&req.Tx)
 	v.Through = max(v.Through, req.Through)
 	pause := peers.Backoff{Bound: 10 * time.Millisecond, Max: c.Shared.Scope.Timeout() / 8}
-	w := waiter{committer: c, tx: &req.Tx, start: time.Now()}
 	var loaded *replica.Loaded
 	for {
 		if verdict, err := c.Judge.Verdict(ctx, &v); err != nil || verdict.Fate != txlog.Open {

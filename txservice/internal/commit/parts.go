@@ -14,7 +14,8 @@ import (
 // One group's side of a transaction across groups. Package across has the other.
 
 // Settle returns the position of a part's yes, or else makes sure that there will be none
-// and returns 0. It asks the ledger, since the log may have been collected.
+// and returns 0. It asks the ledger, since the log may have been collected. The fence also
+// drops a claim that a service made for the part.
 func (c *Committer) Settle(ctx context.Context, part txlog.ID) (yes txlog.Position, err error) {
 	// A fence counts only after the position at which the part began.
 	if err := c.Judge.Claims.AwaitClaimed(ctx, part.Begin); err != nil {
@@ -32,6 +33,7 @@ func (c *Committer) Settle(ctx context.Context, part txlog.ID) (yes txlog.Positi
 		mark.Fence.Hit()
 		fence := c.NewTx()
 		fence.Fence = &part
+		fence.Release = []txlog.ID{{Nonce: proxyNonce(part)}}
 		verdict, err := c.commitAndCatchUp(ctx, &wire.Commit{Tx: *fence, Leaderless: true})
 		if err != nil {
 			return 0, err

@@ -26,39 +26,43 @@ type waiter struct {
 	claimed   bool
 }
 
-// await waits for one obstacle to go. A transaction that has waited for a while gets a
-// claim, since a blind write or a client of the first release would never ask for one.
+// await waits for one obstacle to go, or until the request's next step is due. The caller
+// then looks again, so nothing is claimed for a transaction that has ended meanwhile.
+//
+// One that has waited for a while gets a claim, since a blind write or a client of the first
+// release would never ask for one. It gets none behind such claims alone: their clients may
+// have given up, and hasty clients would hand the hold-up on to each other for ever.
 func (w *waiter) await(ctx context.Context, o ledger.Obstacle) error {
 	c := w.committer
-	timeout := c.Shared.Scope.Timeout()
 	for _, row := range o.Wound {
 		mark.Wound.Hit()
 		c.Shared.Finisher.Start(c.Group, row)
 	}
-	limit := locks.Patience(timeout)
-	if !w.claimed {
-		limit /= 4
-	}
-	switch gone, err := c.Locks.AwaitGoneUntil(ctx, o.Await, w.start.Add(limit)); {
-	case gone || err != nil:
-		return err
-	case w.claimed:
+	limit := locks.Patience(c.Shared.Scope.Timeout())
+	if time.Since(w.start) >= limit {
 		return ErrHeldUp
 	}
-	w.claimed = true
-	return c.claimFor(ctx, w.tx)
+	if o.Firm && !w.claimed {
+		limit /= 4
+		if time.Since(w.start) >= limit {
+			w.claimed = true
+			return c.claimFor(ctx, w.tx)
+		}
+	}
+	_, err := c.Locks.AwaitGoneUntil(ctx, o.Await, w.start.Add(limit))
+	return err
 }
 
 // proxyNonce is that of the claims that services make for a transaction.
-func proxyNonce(tx *txlog.Tx) txlog.Nonce {
-	nonce := tx.ID.Nonce
+func proxyNonce(id txlog.ID) txlog.Nonce {
+	nonce := id.Nonce
 	nonce[0] ^= 1
 	return nonce
 }
 
 func (c *Committer) claimFor(ctx context.Context, tx *txlog.Tx) error {
 	claim := c.NewTx()
-	claim.ID.Nonce = proxyNonce(tx)
+	claim.ID.Nonce = proxyNonce(tx.ID)
 	claim.Age = tx.Age
 	if tx.Age.Owner == 0 {
 		claim.Age = txlog.Age{Start: c.Shared.Peers.WallClock().UnixMicro(), Owner: ledger.OwnerOf(tx)}
@@ -68,13 +72,14 @@ func (c *Committer) claimFor(ctx context.Context, tx *txlog.Tx) error {
 		claim.Claim = &txlog.Claim{All: true}
 	}
 	claim.Claim.Patience = c.Shared.Scope.Timeout().Milliseconds()
+	claim.Claim.Proxy = true
 	mark.Claim.Hit()
 	// As it is, a full ledger keeps the client at this service.
 	_, err := c.Commit(ctx, &wire.Commit{Tx: *claim, Leaderless: true})
 	return err
 }
 
-// releaseFor drops, in the background, a claim that was made for an aborted transaction.
+// releaseFor drops, in the background, a claim that was made for a transaction that has ended.
 func (c *Committer) releaseFor(ctx context.Context, tx *txlog.Tx) {
 	if !ledger.Concerns(tx) || c.Replica.Tip().Ledger.Locks == 0 {
 		return
@@ -82,7 +87,7 @@ func (c *Committer) releaseFor(ctx context.Context, tx *txlog.Tx) {
 	var claim *ledger.Row
 	// If this or the release fails, the claim lapses.
 	_ = c.Locks.Look(ctx, func(l *ledger.Ledger, _ txlog.Position) { claim = l.ClaimOf(ledger.OwnerOf(tx)) })
-	if claim != nil && claim.ID().Nonce == proxyNonce(tx) {
+	if claim != nil && claim.ID().Nonce == proxyNonce(tx.ID) {
 		c.Shared.Scope.Go(func() { _ = c.Release(c.Shared.Scope.LongDeadline(), []txlog.ID{claim.ID()}) })
 	}
 }

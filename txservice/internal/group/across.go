@@ -81,6 +81,9 @@ func (g *Group) Offer(ctx context.Context, c Call) error {
 
 // Settle answers a [wire.Settle].
 func (g *Group) Settle(ctx context.Context, c Call) error {
+	if err := g.requireLocks(ctx, "finishing a transaction across groups"); err != nil {
+		return err
+	}
 	yes, err := g.committer.Settle(ctx, c.Request.Settle.Part)
 	c.Reply.Verdict = txlog.Verdict{Fate: txlog.Fenced}
 	if yes != 0 {
