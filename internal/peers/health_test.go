@@ -36,21 +36,23 @@ func (r *rig) askedOnly(host string) bool {
 	return !slices.ContainsFunc(r.asked, func(asked string) bool { return asked != host })
 }
 
-func (r *rig) doWithin(limit time.Duration) error {
+func (r *rig) doWithin(limit time.Duration) error { return r.askWithin(limit, begin) }
+
+func (r *rig) askWithin(limit time.Duration, req *wire.Request) error {
 	ctx, cancel := context.WithTimeout(r.t.Context(), limit)
 	defer cancel()
-	_, err := r.Do(ctx, begin)
+	_, err := r.Do(ctx, req)
 	return err
 }
 
-// hammer has many callers make requests with a short deadline, for ten timeouts.
+// hammer has many callers commit with a short deadline, for ten timeouts.
 func (r *rig) hammer() {
 	var callers sync.WaitGroup
 	for range 20 {
 		callers.Go(func() {
 			for range 100 {
 				next := time.Now().Add(timeout / 10)
-				_ = r.doWithin(timeout / 10) // Most are meant to fail.
+				_ = r.askWithin(timeout/10, commit) // Most are meant to fail.
 				time.Sleep(time.Until(next))
 			}
 		})
@@ -67,7 +69,7 @@ func TestAnsweredCallsCostNoProbe(t *testing.T) {
 	})
 }
 
-func TestBusyServiceKeepsItsClientsAndGetsFewProbes(t *testing.T) {
+func TestBusyServiceKeepsItsCommitsAndGetsFewProbes(t *testing.T) {
 	for name, makeBusy := range map[string]func(*rig){
 		"slow":       func(r *rig) { r.delay(3*timeout, timeout/4, "b0") },
 		"overloaded": func(r *rig) { r.set(refusal(wire.Overloaded), "b0") },

@@ -31,7 +31,10 @@ type rig struct {
 	probes              map[string]int
 }
 
-var begin = &wire.Request{Group: "g", Begin: &wire.Begin{}}
+var (
+	begin  = &wire.Request{Group: "g", Begin: &wire.Begin{}}
+	commit = &wire.Request{Group: "g", Commit: &wire.Commit{}}
+)
 
 func withRig(t *testing.T, script func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
@@ -66,7 +69,7 @@ func (r *rig) handler(host string) func(context.Context, string, []byte) []byte 
 		r.mu.Lock()
 		reply := r.replies[host]
 		switch {
-		case slices.Equal(request, codec.Marshal(begin)):
+		case slices.Equal(request, codec.Marshal(begin)), slices.Equal(request, codec.Marshal(commit)):
 			r.asked = append(r.asked, host)
 			delay = r.delays[host]
 		case slices.Equal(request, codec.Marshal(wire.NewProbe())):

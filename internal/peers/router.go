@@ -19,11 +19,11 @@ import (
 // Router sends a client's requests to its own site, and to the nearest other
 // while that one fails. It follows the cluster as sites are added and removed.
 type Router struct {
-	peers        *Peers
-	health       *Health
-	greeter      *greeter
-	route        atomic.Pointer[route]
-	readTimeouts readTimeouts
+	peers    *Peers
+	health   *Health
+	greeter  *greeter
+	route    atomic.Pointer[route]
+	timeouts timeouts
 
 	mu      sync.Mutex // taken before the health's
 	members txlog.Membership
@@ -80,9 +80,9 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		}
 		return r.health.failIfSilent(to, silenceLimit) || r.health.failed(to)
 	}
-	at, reads := replicaFor(to.Site, req)
+	errand := errand{to.Site, req.Group, taskOf(req)}
 	every, asked := silenceLimit, []Service{to}
-	if reads && r.readTimeouts.tooMany(at) {
+	if r.timeouts.tooMany(errand) {
 		// The site's other services share its store.
 		every = headStart
 		asked = r.peers.allServices(to.Site)
@@ -97,9 +97,7 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 	reply, err := r.call(rest.ctx, to, withLost(req, route.lost))
 	switch {
 	case err == nil:
-		if reads {
-			r.readTimeouts.forget(at)
-		}
+		r.timeouts.forget(errand)
 		if time.Since(start) >= silenceLimit {
 			r.health.answeredLate(to)
 		}
@@ -109,8 +107,8 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 		return Result{From: to, Reply: reply}
 	case rest.ctx.Err() != nil:
 		r.health.probeSite(to.Site)
-		if reads && errors.Is(ctx.Err(), context.DeadlineExceeded) && wire.CodeOf(err) != wire.Overloaded {
-			r.readTimeouts.add(at)
+		if errors.Is(ctx.Err(), context.DeadlineExceeded) && wire.CodeOf(err) != wire.Overloaded {
+			r.timeouts.add(errand)
 		}
 		err = fmt.Errorf("no answer from site %s at %s", to.Site, cmp.Or(to.Addr, "this process"))
 	case wire.CodeOf(err) != wire.Unavailable, errors.Is(err, transport.ErrClosed):

@@ -9,65 +9,104 @@ import (
 )
 
 const (
-	// timeoutsToHedge is how many reads in a row must run out of time at a site
+	// timeoutsToHedge is how many requests in a row must run out of time at a site
 	// before the next ones ask another site too.
 	timeoutsToHedge = 2
 	// headStart lets a site that is well again answer first, which ends the hedging.
 	headStart = minSilenceLimit / 4
-	// maxReplicas bounds the replicas that are remembered.
-	maxReplicas = 1024
+	// maxErrands bounds the errands that are remembered.
+	maxErrands = 1024
 )
 
-// replica is one group at one site, as one kind of request meets it.
-type replica struct {
+// task is what a request needs of a site. Each may hang while the others are answered.
+type task uint8
+
+const (
+	// untracked requests are not a transaction's, or take long by design.
+	untracked task = iota
+	beginning
+	reading
+	checking
+	claiming
+	settling
+	// summing is a commit that may read cells: an increment in a group without a leader
+	// does, and a part may have one.
+	summing
+	// committing is any other commit.
+	committing
+)
+
+func taskOf(req *wire.Request) task {
+	switch {
+	case req.Begin != nil:
+		return beginning
+	case req.Read != nil:
+		return reading
+	case req.Check != nil:
+		return checking
+	case req.Claim != nil:
+		return claiming
+	case req.Outcome != nil:
+		return settling
+	case req.Across != nil, req.Commit != nil && txlog.HasAdds(req.Commit.Tx.Writes):
+		return summing
+	case req.Commit != nil:
+		return committing
+	}
+	return untracked
+}
+
+// errand is one task in one group at one site.
+type errand struct {
 	site  string
 	group txlog.Group
-	// sums is set for commits, which may hang while reads of other cells are answered.
-	sums bool
+	task  task
 }
 
-// replicaFor reports false for a request that reads no cells at the site. An increment
-// does in a group without a leader, and a part may have one.
-func replicaFor(site string, req *wire.Request) (r replica, reads bool) {
-	sums := req.Across != nil || req.Commit != nil && txlog.HasAdds(req.Commit.Tx.Writes)
-	return replica{site, req.Group, sums}, sums || req.Read != nil
-}
-
-// readTimeouts counts the reads that a replica has left unanswered since it last
-// answered one. A store that is sick for one group, or one kind of call, passes every
-// probe, and a caller in a hurry is gone before the service refuses. Other requests
-// are left alone, since another site would only pass them on to the same leader.
-type readTimeouts struct {
+// timeouts counts the requests of an errand that were left unanswered since the last
+// answer. A store that is sick for one group, or one kind of call, passes every probe,
+// and a caller in a hurry is gone before the service refuses.
+type timeouts struct {
 	// some spares a client without trouble the lock.
 	some   atomic.Bool
 	mu     sync.Mutex
-	counts map[replica]int
+	counts map[errand]int
 }
 
-func (m *readTimeouts) add(r replica) {
+func (m *timeouts) add(e errand) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.counts == nil || len(m.counts) >= maxReplicas {
-		m.counts = map[replica]int{}
+	// Another site would pass a commit on to the same leader, which may be overloaded. That
+	// is worth it only if this site may lack the position at which the transaction began.
+	if e.task == untracked || e.task == committing && !m.mayLag(e.site, e.group) {
+		return
 	}
-	m.counts[r]++
+	if m.counts == nil || len(m.counts) >= maxErrands {
+		m.counts = map[errand]int{}
+	}
+	m.counts[e]++
 	m.some.Store(true)
 }
 
-func (m *readTimeouts) forget(r replica) {
+// mayLag needs the lock.
+func (m *timeouts) mayLag(site string, group txlog.Group) bool {
+	return m.counts[errand{site, group, beginning}] > 0 || m.counts[errand{site, group, reading}] > 0
+}
+
+func (m *timeouts) forget(e errand) {
 	if m.some.Load() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		delete(m.counts, r)
+		delete(m.counts, e)
 		m.some.Store(len(m.counts) > 0)
 	}
 }
 
-func (m *readTimeouts) tooMany(r replica) bool {
+func (m *timeouts) tooMany(e errand) bool {
 	if !m.some.Load() {
 		return false
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.counts[r] >= timeoutsToHedge
+	return m.counts[e] >= timeoutsToHedge
 }
