@@ -16,14 +16,20 @@ const waitsBeforeClaim = 3
 // position that the service says to try.
 func (tx *Tx) passLock(read *wire.Read, next txlog.Position, n int) error {
 	tx.client.noteSeen(tx.group, next)
-	if tx.pinned && next > tx.at {
+	// A first read has no position yet to compare with.
+	stillLocked := !tx.pinned || next <= tx.at
+	if !stillLocked {
 		if err := tx.moveTo(next); err != nil {
 			// A claim for the rerun should cover this read too.
 			addRead(&tx.reads, read)
 			return err
 		}
 	}
-	if n%waitsBeforeClaim == 0 || read.Locked == wire.ReportLock {
+	switch {
+	case read.Locked == wire.ReportLock && stillLocked:
+		tx.turn.want(tx.group, withRead(txlog.ReadSet{}, read), nil)
+		tx.turn.take(tx.ctx)
+	case n%waitsBeforeClaim == 0:
 		if tx.turn == nil {
 			tx.turn = newTurn(tx.client)
 		}

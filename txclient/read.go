@@ -142,7 +142,7 @@ func (tx *Tx) readAttrs(key string, attrs []string, found func(wire.Cell)) error
 func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 	for waits := 1; ; waits++ {
 		read.Locked = wire.MoveOnCommit
-		if waits == 1 && tx.turn.hasClaims() {
+		if waits < waitsBeforeClaim && tx.turn.hasClaims() {
 			// The holder of a lock may be waiting for one of them, until a claim here ends it.
 			read.Locked = wire.ReportLock
 		}
