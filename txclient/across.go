@@ -94,7 +94,8 @@ func (a *Across) Group(name string) *Tx {
 // result for each group that it read or wrote. Any of their ids serves for [Client.Outcome].
 //
 // If it read several groups and wrote nothing, Commit checks that those reads agree, and
-// gives [ErrConflict] if they may not.
+// gives [ErrConflict] if they may not. One that wrote also gives that if locks or claims
+// hold it up for half the cluster's timeout.
 func (a *Across) Commit(ctx context.Context) (map[string]Result, error) {
 	if err := a.model.usable("", "", nil); err != nil {
 		return nil, err

@@ -23,7 +23,7 @@ type Admission struct {
 type Finder func(*txlog.Bases)
 
 // Concerns reports whether [Ledger.Admit] could do anything but pass a transaction.
-// It does not for a fence, a horizon, a change of sites or a no-op.
+// It does not for a bare fence, a horizon, a change of sites or a no-op.
 func Concerns(tx *txlog.Tx) bool { return len(tx.Writes) > 0 || !tx.Plain() }
 
 // Admit says what may follow the ledger's prefix on behalf of a transaction that the

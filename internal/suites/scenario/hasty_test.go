@@ -14,7 +14,7 @@ import (
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
-// Clients that give up leave locks and claims behind, which must not outlast the next ones' patience in turn.
+// A client that gives up leaves locks and claims behind. Those who wait for them may give up too.
 
 // holdUp logs a claim on all of the group, whose owner never comes back.
 func holdUp(c *Cluster, span time.Duration) {
@@ -65,22 +65,32 @@ func TestHastyClientsRecoverFromAHoldUp(t *testing.T) {
 }
 
 func TestTransactionAcrossGroupsThatIsHeldUpGivesWay(t *testing.T) {
-	Run(t, Layout{}, func(c *Cluster) {
-		client := twoGroups(c, txclient.Leader)
-		holdUp(c, 3*Timeout)
-		txs, err := client.BeginAcross(c.Context())
-		c.Must(err)
-		c.Must(putBoth("x", "1")(txs))
-		if _, err := txs.Commit(c.Within(3 * Timeout / 5)); !errors.Is(err, txclient.ErrConflict) {
-			c.T.Fatalf("got %v, want a conflict", err)
-		}
-		time.Sleep(2 * Near)
-		if inGroup, inOther := tipOf(c, "a", Group).Ledger.Locks, tipOf(c, "a", other).Ledger.Locks; inGroup != 1 || inOther != 0 {
-			c.T.Errorf("the groups have %d and %d locks and claims, want only the hold-up", inGroup, inOther)
-		}
-		expectBoth(client, "x", "0", "0")
+	ways := map[string]func(*txclient.Across) error{
+		"beside a yes": putBoth("x", "1"),
+		"beside a refusal": func(txs *txclient.Across) error {
+			return errors.Join(txs.Group(Group).Put("x", Attr, nil), txs.Group(other).AddAtLeast("n", Attr, -1, 0))
+		},
+	}
+	for name, write := range ways {
+		t.Run(name, func(t *testing.T) {
+			Run(t, Layout{}, func(c *Cluster) {
+				client := twoGroups(c, txclient.Leader)
+				holdUp(c, 3*Timeout)
+				txs, err := client.BeginAcross(c.Context())
+				c.Must(err)
+				c.Must(write(txs))
+				if _, err := txs.Commit(c.Within(3 * Timeout / 5)); !errors.Is(err, txclient.ErrConflict) {
+					c.T.Fatalf("got %v, want a conflict", err)
+				}
+				time.Sleep(2 * Near)
+				if inGroup, inOther := tipOf(c, "a", Group).Ledger.Locks, tipOf(c, "a", other).Ledger.Locks; inGroup != 1 || inOther != 0 {
+					c.T.Errorf("the groups have %d and %d locks and claims, want only the hold-up", inGroup, inOther)
+				}
+				expectBoth(client, "x", "0", "0")
 
-		c.Must(client.UpdateAcross(c.Context(), putBoth("x", "2")))
-		expectBoth(client, "x", "2", "2")
-	})
+				c.Must(client.UpdateAcross(c.Context(), putBoth("x", "2")))
+				expectBoth(client, "x", "2", "2")
+			})
+		})
+	}
 }

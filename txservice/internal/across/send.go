@@ -17,6 +17,9 @@ func (f *Finisher) Commit(ctx context.Context, req *wire.Across, reply *wire.Rep
 	t := f.poll(ctx, req.Manifest, func(i int) *wire.Request {
 		return &wire.Request{Group: req.Manifest[i].Group, Commit: &wire.Commit{Tx: req.Part(i), Lost: req.Lost, Leaderless: req.Leaderless}}
 	})
+	if t.heldUp() {
+		f.giveWay(ctx, req)
+	}
 	switch {
 	case t.committed():
 		reply.Verdict = txlog.Verdict{Fate: txlog.Committed}
@@ -25,9 +28,6 @@ func (f *Finisher) Commit(ctx context.Context, req *wire.Across, reply *wire.Rep
 		reply.Verdict = t.reason()
 		reply.Group = t.shares[t.no].Group
 	default:
-		if t.err == nil {
-			f.giveWay(ctx, req)
-		}
 		reply.Waiting = true
 		return t.err
 	}

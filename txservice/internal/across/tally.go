@@ -46,6 +46,14 @@ func (t *tally) settled() bool { return t.committed() || t.no >= 0 }
 // conflicted reports whether there is a no that further answers cannot outrank.
 func (t *tally) conflicted() bool { return t.no >= 0 && t.verdicts[t.no].Refusal == nil }
 
+// heldUp reports whether a poll has ended only because some group had waited long enough.
+func (t *tally) heldUp() bool { return t.err == nil && !t.conflicted() && t.incomplete() }
+
+// incomplete reports whether some group has given no verdict.
+func (t *tally) incomplete() bool {
+	return slices.ContainsFunc(t.verdicts, func(v txlog.Verdict) bool { return v.Fate == txlog.Open })
+}
+
 // ending is the resolve for one group.
 type ending struct {
 	group   txlog.Group
@@ -76,7 +84,7 @@ func (t *tally) proof() txlog.Manifest {
 // every group has checked its reads.
 func (t *tally) reason() txlog.Verdict {
 	verdict := t.verdicts[t.no]
-	if slices.ContainsFunc(t.verdicts, func(v txlog.Verdict) bool { return v.Fate == txlog.Open }) {
+	if t.incomplete() {
 		verdict.Refusal = nil
 	}
 	return verdict
