@@ -118,6 +118,10 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 			// It may have been removed, and know its successors.
 			r.greeter.refresh(to)
 		}
+		if time.Since(start) >= r.peers.timeout {
+			// Its next probe may pass, and bring the caller back to the same wait.
+			r.timeouts.add(errand)
+		}
 		r.health.fail(to)
 	}
 	result := rest.wait()

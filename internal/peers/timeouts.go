@@ -64,8 +64,8 @@ type errand struct {
 }
 
 // timeouts counts the requests of an errand that were left unanswered since the last
-// answer. A store that is sick for one group, or one kind of call, passes every probe,
-// and a caller in a hurry is gone before the service refuses.
+// answer. A store that is sick for one group, or one kind of call, passes every probe.
+// A caller in a hurry is gone before the service refuses, and any other would wait each time.
 type timeouts struct {
 	// some spares a client without trouble the lock.
 	some   atomic.Bool

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -37,7 +38,7 @@ func TestShortDeadlineLeavesASiteThatIsSickForOneGroup(t *testing.T) {
 }
 
 // Site c passes every probe, but cannot store the snapshot that it needs.
-func TestShortDeadlineLeavesASiteThatCannotCatchUp(t *testing.T) {
+func TestClientLeavesASiteThatCannotCatchUp(t *testing.T) {
 	ways := map[string]func(context.Context, *Client) error{
 		"blind": func(ctx context.Context, client *Client) error {
 			return client.Update(ctx, Group, func(tx *txclient.Tx) error { return tx.Put("x", Attr, nil) })
@@ -52,30 +53,38 @@ func TestShortDeadlineLeavesASiteThatCannotCatchUp(t *testing.T) {
 		},
 	}
 	for name, transact := range ways {
-		t.Run(name, func(t *testing.T) {
-			Run(t, Layout{}, func(c *Cluster) {
-				twoGroups(c, txclient.Leader)
-				client := c.Client("c", txclient.Leader)
-				c.Stop("c0")
-				client.Set("x", "1")
-				collect(c, 0, "a", "b")
-				// By then nobody resends those entries to c.
-				time.Sleep(3 * Timeout)
-				c.Disks["c"].Intercept(only(memstore.Write, Group, hang))
-				c.Start("c")
-
-				var failed []int
-				for i := range 40 {
-					time.Sleep(Timeout / 10)
-					if transact(c.Within(Timeout/4), client) != nil {
-						failed = append(failed, i)
+		for _, deadline := range []time.Duration{Timeout / 4, Patience} {
+			t.Run(fmt.Sprint(name, " ", deadline), func(t *testing.T) {
+				Run(t, Layout{}, func(c *Cluster) {
+					client := stuckAtC(c)
+					var stalled []int
+					for i := range 40 {
+						time.Sleep(Timeout / 10)
+						start := time.Now()
+						if transact(c.Within(deadline), client) != nil || time.Since(start) > Timeout/4 {
+							stalled = append(stalled, i)
+						}
 					}
-				}
-				// Each kind of request runs out of time twice, and what c has locked must be finished.
-				if len(failed) == 0 || slices.Max(failed) >= 20 {
-					c.T.Errorf("of 40 transactions, %v failed; want only some of the first", failed)
-				}
+					// Each kind of request runs out of time twice, and what c has locked must be finished.
+					if len(stalled) == 0 || slices.Max(stalled) >= 20 {
+						c.T.Errorf("of 40 transactions, %v failed or stalled; want only some of the first", stalled)
+					}
+				})
 			})
-		})
+		}
 	}
+}
+
+// stuckAtC returns a client at c that has seen more of the group than c ever will.
+func stuckAtC(c *Cluster) *Client {
+	twoGroups(c, txclient.Leader)
+	client := c.Client("c", txclient.Leader)
+	c.Stop("c0")
+	client.Set("x", "1")
+	collect(c, 0, "a", "b")
+	// By then nobody resends those entries to c.
+	time.Sleep(3 * Timeout)
+	c.Disks["c"].Intercept(only(memstore.Write, Group, hang))
+	c.Start("c")
+	return client
 }
