@@ -97,7 +97,7 @@ func (r *Router) try(ctx context.Context, via Service, req *wire.Request, tried 
 	reply, err := r.call(rest.ctx, to, withLost(req, route.lost))
 	switch {
 	case err == nil:
-		r.timeouts.forget(errand)
+		r.timeouts.answered(errand, reply)
 		if time.Since(start) >= silenceLimit {
 			r.health.answeredLate(to)
 		}

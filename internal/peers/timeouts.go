@@ -93,8 +93,9 @@ func (m *timeouts) mayLag(site string, group txlog.Group) bool {
 	return m.counts[errand{site, group, beginning}] > 0 || m.counts[errand{site, group, reading}] > 0
 }
 
-func (m *timeouts) forget(e errand) {
-	if m.some.Load() {
+// answered ends the count. A site can tell of an abort without reading any cell, so that does not.
+func (m *timeouts) answered(e errand, reply *wire.Reply) {
+	if m.some.Load() && (e.task != summing || reply.Verdict.Fate == txlog.Committed) {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		delete(m.counts, e)
