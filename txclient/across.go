@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/paxoscp/paxoscp/internal/steer"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -49,7 +50,7 @@ func (c *Client) BeginAcross(ctx context.Context, options ...TxOption) (*Across,
 }
 
 func (c *Client) newAcross(ctx context.Context, options []TxOption, t *turn) *Across {
-	a := &Across{model: Tx{client: c, ctx: ctx, turn: t}}
+	a := &Across{model: Tx{client: c, ctx: ctx, plan: steer.Of(ctx), turn: t}}
 	for _, option := range options {
 		option(&a.model)
 	}
@@ -200,7 +201,10 @@ func (a *Across) stale(ctx context.Context, early map[*Tx]confirmation) (bool, e
 
 // eachOf works in all the groups at once, and returns the first error.
 func eachOf(txs []*Tx, work func(*Tx) error) error {
-	if len(txs) == 1 {
+	switch len(txs) {
+	case 0:
+		return nil
+	case 1:
 		return work(txs[0])
 	}
 	var all errgroup.Group

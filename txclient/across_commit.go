@@ -2,10 +2,8 @@ package txclient
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
@@ -32,17 +30,10 @@ func (a *Across) commit(ctx context.Context) (map[string]Result, error) {
 	if err := c.requireLevel(ctx, acrossFeature); err != nil {
 		return nil, err
 	}
-	unready := slices.DeleteFunc(slices.Clone(txs), (*Tx).readyToSend)
-	if err := eachOf(unready, func(tx *Tx) error { return tx.prepare(ctx) }); err != nil {
+	var err error
+	if req.Nonce, err = prepare(ctx, txs, req.Manifest); err != nil {
 		return nil, err
 	}
-	if err := ctx.Err(); err != nil {
-		return nil, classify(err)
-	}
-	for i, tx := range txs {
-		req.Manifest[i].Begin = tx.at
-	}
-	rand.Read(req.Nonce[:])
 	return a.send(ctx, req)
 }
 

@@ -2,7 +2,6 @@ package txclient
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
 	"time"
 
@@ -69,11 +68,12 @@ func (tx *Tx) commit(ctx context.Context) (Result, error) {
 			return Result{}, err
 		}
 	}
-	if err := tx.prepare(ctx); err != nil {
+	share := txlog.Manifest{{Group: tx.group, Writes: true}}
+	nonce, err := prepare(ctx, []*Tx{tx}, share)
+	if err != nil {
 		return Result{}, err
 	}
-	logged.ID.Begin = tx.at
-	rand.Read(logged.ID.Nonce[:])
+	logged.ID = txlog.ID{Begin: tx.at, Nonce: nonce}
 
 	s := &submission{client: tx.client, group: tx.group, tx: logged, chain: tx.chain}
 	verdict, err := tx.client.protocol.commit(ctx, s)
@@ -86,39 +86,56 @@ func (tx *Tx) commit(ctx context.Context) (Result, error) {
 	return result, err
 }
 
-// prepare gives the transaction a position from which it can still commit.
-func (tx *Tx) prepare(ctx context.Context) error {
-	if !tx.pinned {
-		if err := tx.begin(false); err != nil {
-			return err
-		}
+// prepare gives each side of a transaction a position from which it can still commit, enters
+// those in the manifest, and returns the nonce that completes its ids.
+func prepare(ctx context.Context, txs []*Tx, manifest txlog.Manifest) (txlog.Nonce, error) {
+	unpinned := those(txs, func(tx *Tx) bool { return !tx.pinned })
+	if err := eachOf(unpinned, func(tx *Tx) error { return tx.begin(false) }); err != nil {
+		return txlog.Nonce{}, err
 	}
-	return tx.checkAge(ctx)
-}
-
-// readyToSend reports whether prepare would ask nothing of a service.
-func (tx *Tx) readyToSend() bool {
-	return tx.pinned && !tx.behind && time.Since(tx.pinnedAt) <= tx.client.peers.Timeout()
-}
-
-// checkAge refuses to send a transaction whose position is below the horizon, if
-// there is a reason to suspect that. Once it was sent, the collected log could
-// no longer show that it did not commit, and its outcome would stay unknown.
-func (tx *Tx) checkAge(ctx context.Context) error {
-	if !tx.readyToSend() {
-		now, err := tx.client.begin(ctx, tx.group, tx.behind)
-		if err == nil && now.Behind {
-			now, err = tx.client.begin(ctx, tx.group, true)
-		}
-		if err != nil {
-			return err
-		}
-		if tx.at < now.Chain.Horizon {
-			return fmt.Errorf("%w: it read position %d and the group's history starts at %d", ErrTooOld, tx.at, now.Chain.Horizon)
-		}
+	for i, tx := range txs {
+		manifest[i].Begin = tx.at
+	}
+	// This may wait for long, so the ages are checked after it.
+	nonce, err := txs[0].plan.Name(manifest)
+	if err != nil {
+		return nonce, err
+	}
+	if err := eachOf(those(txs, (*Tx).mayBeTooOld), func(tx *Tx) error { return tx.checkAge(ctx) }); err != nil {
+		return nonce, err
 	}
 	if err := ctx.Err(); err != nil {
-		return classify(err)
+		return nonce, classify(err)
+	}
+	return nonce, nil
+}
+
+func those(txs []*Tx, match func(*Tx) bool) (matching []*Tx) {
+	for _, tx := range txs {
+		if match(tx) {
+			matching = append(matching, tx)
+		}
+	}
+	return matching
+}
+
+func (tx *Tx) mayBeTooOld() bool {
+	return tx.behind || time.Since(tx.pinnedAt) > tx.client.peers.Timeout()
+}
+
+// checkAge refuses to send a transaction whose position is below the horizon. Once it was
+// sent, the collected log could no longer show that it did not commit, and its outcome
+// would stay unknown.
+func (tx *Tx) checkAge(ctx context.Context) error {
+	now, err := tx.client.begin(ctx, tx.group, tx.behind)
+	if err == nil && now.Behind {
+		now, err = tx.client.begin(ctx, tx.group, true)
+	}
+	if err != nil {
+		return err
+	}
+	if tx.at < now.Chain.Horizon {
+		return fmt.Errorf("%w: it read position %d and the group's history starts at %d", ErrTooOld, tx.at, now.Chain.Horizon)
 	}
 	return nil
 }

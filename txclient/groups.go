@@ -15,10 +15,13 @@ import (
 // from its first write until it is dropped, even if all its rows are deleted. The list has
 // every creation and drop that had ended before the iteration began, and may have later ones.
 // It needs a majority of sites. An error ends the iteration.
-func (c *Client) Groups(ctx context.Context) iter.Seq2[string, error] {
+func (c *Client) Groups(ctx context.Context) iter.Seq2[string, error] { return c.GroupsFrom(ctx, "") }
+
+// GroupsFrom is [Client.Groups] for the names from first on.
+func (c *Client) GroupsFrom(ctx context.Context, first string) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
 		// The system group has the empty name.
-		for from := txlog.Group("\x00"); ; {
+		for from := txlog.Group(max(first, "\x00")); ; {
 			tips, err := c.listGroups(ctx, from, 0)
 			if err != nil {
 				yield("", err)

@@ -147,11 +147,14 @@ func (tx *Tx) read(read wire.Read) (wire.Page, error) {
 			read.Locked = wire.ReportLock
 		}
 		reply, err := tx.askPage(read)
-		if err == nil && !reply.Waiting {
-			return reply.Page, nil
-		}
-		if err == nil {
+		switch {
+		case err != nil:
+		case reply.Waiting:
 			err = tx.passLock(&read, reply.Page.At, waits)
+		default:
+			if err = tx.plan.Fetched(reply.Page.Cells); err == nil {
+				return reply.Page, nil
+			}
 		}
 		if err != nil {
 			return wire.Page{}, tx.fail(err)
@@ -165,7 +168,7 @@ func (tx *Tx) askPage(read wire.Read) (*wire.Reply, error) {
 	if !tx.pinned {
 		seen = tx.client.seen.recall(tx.group)
 	}
-	if !tx.pinned && (tx.client.protocol.leaderless() || tx.confirmFirst || tx.mustConfirm(seen)) {
+	if !tx.pinned && (tx.client.protocol.leaderless() || tx.confirmFirst || tx.plan.Start != nil || tx.mustConfirm(seen)) {
 		if err := tx.begin(tx.confirmFirst); err != nil {
 			return nil, err
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/steer"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 )
@@ -23,6 +24,7 @@ type Tx struct {
 	client *Client
 	ctx    context.Context
 	group  txlog.Group
+	plan   *steer.Plan
 
 	local    bool
 	readOnly bool
@@ -56,11 +58,13 @@ type Tx struct {
 }
 
 func (c *Client) newTx(ctx context.Context, name string, options []TxOption) (*Tx, error) {
-	group, err := checkGroup(name)
-	if err != nil {
-		return nil, err
+	tx := &Tx{client: c, ctx: ctx, plan: steer.Of(ctx)}
+	if !tx.plan.System {
+		var err error
+		if tx.group, err = checkGroup(name); err != nil {
+			return nil, err
+		}
 	}
-	tx := &Tx{client: c, ctx: ctx, group: group}
 	for _, option := range options {
 		option(tx)
 	}
@@ -68,12 +72,27 @@ func (c *Client) newTx(ctx context.Context, name string, options []TxOption) (*T
 }
 
 func (tx *Tx) begin(confirm bool) error {
+	if tx.plan.Start != nil {
+		return tx.beginAt(*tx.plan.Start)
+	}
 	seen := tx.client.seen.recall(tx.group)
 	reply, err := tx.client.beginAfter(tx.ctx, tx.group, seen, confirm || tx.mustConfirm(seen))
 	if err == nil {
 		tx.pin(reply.Chain.Position, reply)
 	}
 	return err
+}
+
+// beginAt takes a position from outside, and so first makes sure that the log has it.
+func (tx *Tx) beginAt(at txlog.Position) error {
+	reply, err := tx.client.router.Do(tx.ctx, &wire.Request{Group: tx.group, Begin: &wire.Begin{Min: at, Peek: true}})
+	if err != nil {
+		return classify(tx.client.withAdvice(err))
+	}
+	// It may be old, so the commit must look at the horizon.
+	tx.pin(at, &wire.Reply{Behind: reply.Behind})
+	tx.pinnedAt = time.Time{}
+	return nil
 }
 
 // mustConfirm reports whether only a confirmed position is sure to be as late as the

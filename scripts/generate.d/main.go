@@ -48,7 +48,7 @@ func run(root string, check bool) error {
 	for _, name := range stale {
 		path := filepath.Join(root, name)
 		if code, wanted := want[name]; wanted {
-			err = errors.Join(err, os.WriteFile(path, code, 0o644))
+			err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, code, 0o644))
 		} else {
 			err = errors.Join(err, os.Remove(path))
 		}
@@ -57,13 +57,13 @@ func run(root string, check bool) error {
 }
 
 // readAll reads the files below root whose names end in suffix. Like the go
-// command, it passes over dot folders and testdata.
+// command, it passes over dot folders and testdata, and also over Maven's output.
 func readAll(root, suffix string) (files, error) {
 	found, tree := files{}, os.DirFS(root)
 	err := fs.WalkDir(tree, ".", func(path string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil || path == ".":
-		case entry.IsDir() && (strings.HasPrefix(entry.Name(), ".") || entry.Name() == "testdata"):
+		case entry.IsDir() && (strings.HasPrefix(entry.Name(), ".") || entry.Name() == "testdata" || entry.Name() == "target"):
 			return fs.SkipDir
 		case strings.HasSuffix(path, suffix):
 			found[path], err = fs.ReadFile(tree, path)

@@ -14,12 +14,12 @@ func TestCheckFailsUntilTheCodeIsRemade(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	const head = `syntax = "proto3"; option go_package = "example.com/m";`
+	const head = `syntax = "proto3"; option go_package = "` + module + `/pb";`
 	write("by_hand.proto", `syntax = "proto3"; message ByHand {}`)
 	for _, step := range []struct{ why, file, text, stale string }{
-		{"a new schema", "m.proto", head + "message M { bool a = 1; }", "m.pb.go"},
-		{"a changed schema", "m.proto", head + "message M { bool a = 2; }", "m.pb.go"},
-		{"edited code", "m.pb.go", "package m", "m.pb.go"},
+		{"a new schema", "m.proto", head + "message M { bool a = 1; }", "pb/m.pb.go"},
+		{"a changed schema", "m.proto", head + "message M { bool a = 2; }", "pb/m.pb.go"},
+		{"edited code", "pb/m.pb.go", "package m", "pb/m.pb.go"},
 		{"code without a schema", "old.pb.go", "", "old.pb.go"},
 	} {
 		write(step.file, step.text)

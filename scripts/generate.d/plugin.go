@@ -18,6 +18,9 @@ import (
 	"google.golang.org/protobuf/types/pluginpb"
 )
 
+// module is what each go_package begins with. The rest is the folder for its code.
+const module = "github.com/paxoscp/paxoscp"
+
 // generate returns the Go code for those schemas that have a go_package. The
 // others describe types that are written by hand, and only have to compile.
 func generate(schemas files) (files, error) {
@@ -29,7 +32,7 @@ func generate(schemas files) (files, error) {
 	if err != nil {
 		return nil, err
 	}
-	request := &pluginpb.CodeGeneratorRequest{Parameter: new("paths=source_relative")}
+	request := &pluginpb.CodeGeneratorRequest{Parameter: new("module=" + module)}
 	for _, file := range compiled {
 		if options, _ := file.Options().(*descriptorpb.FileOptions); options.GetGoPackage() != "" {
 			request.FileToGenerate = append(request.FileToGenerate, file.Path())

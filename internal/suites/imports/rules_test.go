@@ -8,15 +8,16 @@ var (
 	// Directly under internal, a folder is a package of the shared core or one of the groups.
 	corePackages = []string{
 		"cellcache", "cluster", "codec", "invariant", "ledger", "mark", "paxos", "peers", "printable",
-		"proposer", "remedy", "stack", "textfile", "transport", "txlog", "wan", "wire",
+		"proposer", "remedy", "stack", "steer", "textfile", "transport", "txlog", "wan", "web", "wire",
 	}
-	groups = []string{"lab", "ops", "suites", "testkit"}
+	groups = []string{"api", "lab", "ops", "suites", "testkit"}
 )
 
 // The parts of the module.
 var (
 	core    = under("internal", corePackages...)
 	product = tree("txclient", "txservice", "hbase")
+	api     = tree("internal/api")
 	ops     = tree("internal/ops")
 	lab     = tree("internal/lab")
 	testkit = tree("internal/testkit")
@@ -35,8 +36,10 @@ var (
 var rules = slices.Concat([]rule{
 	{core, neverImports, ours.except(core),
 		"the shared core lies beneath the client, the service and all else"},
-	{product, neverImports, anyOf(ops, lab, testkit),
-		"an application that embeds the product gets no tools, experiments or test machinery"},
+	{product, neverImports, anyOf(api, ops, lab, testkit),
+		"an application that embeds the product gets no gRPC, tools, experiments or test machinery"},
+	{api, neverImports, anyOf(tree("txservice"), ops, lab, testkit),
+		"the API is a client like any other, so the rules of a commit are written once"},
 	{ops, neverImports, anyOf(lab, testkit),
 		"the operator's tools work on real clusters, and must not rest on an experiment"},
 	{ours.except(testkit), neverImports, testkit,
