@@ -47,9 +47,13 @@ func runDrop(c *cli.Context) error {
 				return err
 			}
 		}
+		tables, err := registryOf(c, s.client)
+		if err != nil {
+			return err
+		}
 		ctx, cancel := withTimeout(c)
 		defer cancel()
-		switch err := s.client.Drop(ctx, group); {
+		switch err := tables.Drop(ctx, group); {
 		case errors.Is(err, txclient.ErrUnknownOutcome):
 			return fmt.Errorf("%w; the group may be dropped, or may yet be: run the command again before anyone uses the name", err)
 		case err != nil:

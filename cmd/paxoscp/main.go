@@ -42,6 +42,7 @@ func commands() []*cli.Command {
 		upgradeCommand(),
 		gcCommand(),
 		keyCommand(),
+		userCommand(),
 		ycsbCommand(),
 		paperCommand(),
 		backupCommand(),

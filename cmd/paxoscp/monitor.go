@@ -2,12 +2,15 @@ package main
 
 import (
 	"context"
+	"strings"
 
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/ops/monitor"
+	"github.com/paxoscp/paxoscp/internal/printable"
+	"github.com/paxoscp/paxoscp/internal/web"
 	"github.com/paxoscp/paxoscp/txservice"
 )
 
@@ -16,8 +19,25 @@ func httpFlag() cli.Flag {
 		Name: "http", DefaultText: "off",
 		Usage: "serve a status page, /metrics, /healthz and /readyz at `[HOST:]PORT`; a bare port binds loopback",
 		Action: func(_ *cli.Context, address string) error {
-			if _, err := monitor.ParseAddress(address); err != nil {
+			if _, err := web.ParseAddress(address); err != nil {
 				return usagef("--http: %w", err)
+			}
+			return nil
+		},
+	}
+}
+
+func httpHostFlag() cli.Flag {
+	return &cli.StringSliceFlag{
+		Name: "http-host", Usage: "a further host `NAME` by which --http may be asked for",
+		Action: func(c *cli.Context, names []string) error {
+			if !c.IsSet("http") {
+				return usagef("--http-host needs --http, as in --http 0.0.0.0:7480")
+			}
+			for _, name := range names {
+				if name == "" || strings.ContainsAny(name, "/*, ") {
+					return usagef("--http-host %s is not a host name: give each in a flag of its own, without a scheme or a wildcard", printable.Brief(name))
+				}
 			}
 			return nil
 		},
@@ -36,13 +56,13 @@ func pprofFlag() cli.Flag {
 	}
 }
 
-// startMonitor follows --http and --pprof. Without --http it returns nil.
+// startMonitor follows --http, --http-host and --pprof. Without --http it returns nil.
 func startMonitor(ctx context.Context, c *cli.Context, config cluster.Config, service *txservice.Service, log logrus.FieldLogger) (*monitor.Monitor, error) {
 	if !c.IsSet("http") {
 		return nil, nil
 	}
 	m, err := monitor.Start(ctx, monitor.Options{
-		Address: c.String("http"), Pprof: c.Bool("pprof"), Cluster: config, Logger: log,
+		Address: c.String("http"), Hosts: c.StringSlice("http-host"), Pprof: c.Bool("pprof"), Cluster: config, Logger: log,
 		Services: func() []*txservice.Service { return []*txservice.Service{service} },
 	})
 	if err != nil {

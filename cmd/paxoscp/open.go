@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/paxoscp/paxoscp/hbase"
+	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/ops/admin"
 	"github.com/paxoscp/paxoscp/internal/printable"
@@ -25,6 +26,12 @@ func openClient(c *cli.Context, more ...txclient.Option) (*txclient.Client, erro
 		options = append(options, txclient.WithProtocol(txclient.Protocol(protocol)))
 	}
 	return txclient.Open(c.Context, configPath(c), append(options, more...)...)
+}
+
+// registryOf returns the users and tables of a client's cluster.
+func registryOf(c *cli.Context, client *txclient.Client) (*registry.Registry, error) {
+	config, err := loadConfig(c)
+	return registry.New(client, config.Timeout), err
 }
 
 // openAdmin follows --config and --site.

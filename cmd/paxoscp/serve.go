@@ -34,10 +34,10 @@ func serveCommand() *cli.Command {
 SIGHUP reloads them too. A new cluster forms once all its sites are up together.
 
 Examples:
-  paxoscp serve --site a
+  paxoscp serve --site a --api 7500
   paxoscp serve --site b --store pebble:/var/lib/paxoscp --listen 0.0.0.0:7400
   paxoscp serve --site c --store hbase://zk1,zk2,zk3/paxoscp --address 10.0.3.6:7400`,
-		Flags: []cli.Flag{
+		Flags: append([]cli.Flag{
 			configFlag(),
 			&cli.StringFlag{Name: "site", EnvVars: []string{"PAXOSCP_SITE"}, Usage: "the `SITE` to serve (required)"},
 			&cli.StringFlag{
@@ -50,8 +50,8 @@ Examples:
 			},
 			&cli.StringFlag{Name: "address", Usage: "which of the site's addresses is this service's, as `HOST:PORT`", DefaultText: "the first"},
 			&cli.StringFlag{Name: "listen", Usage: "bind `HOST:PORT` instead, as behind NAT or in a container"},
-			httpFlag(), pprofFlag(),
-		},
+			httpFlag(), httpHostFlag(), pprofFlag(),
+		}, apiFlags()...),
 		Action: runServe,
 	}
 }
@@ -89,6 +89,15 @@ func serve(ctx context.Context, c *cli.Context, job *daemon.Job, hangups <-chan 
 		return err
 	}
 
+	job.Step("binding the API's port")
+	apiListener, err := listenForAPI(ctx, c, log)
+	if err != nil {
+		return err
+	}
+	if apiListener != nil {
+		defer apiListener.Close()
+	}
+
 	job.Step("opening the store")
 	if options.Store, err = openStore(ctx, url, log); err != nil {
 		return explainDamage(options, err)
@@ -103,6 +112,11 @@ func serve(ctx context.Context, c *cli.Context, job *daemon.Job, hangups <-chan 
 	// Close gives the reason if the service stopped by itself.
 	job.Defer("waiting for the service's calls to its store", service.Close)
 
+	if apiListener != nil {
+		if err := serveAPI(ctx, c, job, apiListener, options.Cluster, service, log); err != nil {
+			return err
+		}
+	}
 	page, err := startMonitor(ctx, c, options.Cluster, service, log)
 	if err != nil {
 		return err

@@ -8,13 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log"
 	"net"
 	"net/http"
 	"net/http/pprof"
-	"net/netip"
-	"strconv"
-	"strings"
+	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -22,17 +20,16 @@ import (
 
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/ops/daemon"
-	"github.com/paxoscp/paxoscp/internal/printable"
+	"github.com/paxoscp/paxoscp/internal/web"
 	"github.com/paxoscp/paxoscp/txservice"
 )
 
-// ErrBadAddress is wrapped by the error for an address of the wrong form.
-var ErrBadAddress = errors.New("bad HTTP address")
-
 // Options says what to serve, and where.
 type Options struct {
-	// Address is as for [ParseAddress].
+	// Address is as for [web.ParseAddress].
 	Address string
+	// Hosts are further names by which the listener may be asked for.
+	Hosts   []string
 	Cluster cluster.Config
 	// Services returns the services that run in this process, one per site at
 	// most. A nil one counts as stopped.
@@ -50,6 +47,7 @@ type Monitor struct {
 	rates    rates
 	checks   checks
 
+	names   []string
 	address *net.TCPAddr
 	server  *http.Server
 	life    context.Context
@@ -57,26 +55,10 @@ type Monitor struct {
 	tasks   sync.WaitGroup
 }
 
-// ParseAddress turns PORT, :PORT or HOST:PORT into an address to bind. Without a
-// host that is loopback, since the listener has no authentication.
-func ParseAddress(text string) (string, error) {
-	host, port, err := net.SplitHostPort(text)
-	if err != nil {
-		host, port = "", text
-	}
-	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
-		return "", fmt.Errorf("%w %s: write PORT for loopback, or HOST:PORT as in 0.0.0.0:7480", ErrBadAddress, printable.Brief(text))
-	}
-	if host == "" {
-		host = "127.0.0.1"
-	}
-	return net.JoinHostPort(host, port), nil
-}
-
 // Start binds the address and serves until [Monitor.Close]. It sends nothing to
 // the cluster while nobody looks.
 func Start(ctx context.Context, o Options) (*Monitor, error) {
-	address, err := ParseAddress(o.Address)
+	address, err := web.ParseAddress(o.Address)
 	if err != nil {
 		return nil, err
 	}
@@ -89,13 +71,17 @@ func Start(ctx context.Context, o Options) (*Monitor, error) {
 	}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	m := &Monitor{services: o.Services, address: listener.Addr().(*net.TCPAddr), life: life, stop: stop}
+	m.names = append(slices.Clone(o.Hosts), address)
+	if machine, err := os.Hostname(); err == nil && !m.address.IP.IsLoopback() {
+		m.names = append(m.names, machine)
+	}
 	m.survey.init(o.Cluster)
 	// A service ends each request within two timeouts, unless a call to its store hangs.
 	m.checks.patience = 5 * cmp.Or(o.Cluster.Timeout, cluster.DefaultTimeout) / 2
 	m.server = &http.Server{
 		Handler: m.guard(m.routes(o.Pprof)), BaseContext: func(net.Listener) context.Context { return life },
 		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 16 << 10,
-		ConnState: newConnections(daemon.MaxOpenFiles()).track, ErrorLog: log.New(warnings{o.Logger}, "", 0),
+		ConnState: newConnections(daemon.MaxOpenFiles()).track, ErrorLog: web.ErrorLog(o.Logger),
 	}
 	m.tasks.Go(func() { m.survey.run(life, m.home, o.Logger) })
 	m.tasks.Go(func() { m.rates.run(life, m.running) })
@@ -105,14 +91,6 @@ func Start(ctx context.Context, o Options) (*Monitor, error) {
 		}
 	})
 	return m, nil
-}
-
-// warnings passes the HTTP server's own messages to the logger.
-type warnings struct{ log logrus.FieldLogger }
-
-func (w warnings) Write(line []byte) (int, error) {
-	w.log.Warn(strings.TrimSpace(string(line)))
-	return len(line), nil
 }
 
 // URL returns the page's address, as this machine reaches it.
@@ -183,9 +161,8 @@ func (m *Monitor) guard(next http.Handler) http.Handler {
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "no-referrer")
 		header.Set("Cache-Control", "no-store")
-		// A web site can point a name of its own at loopback, and so read the page.
-		if m.address.IP.IsLoopback() && !isLocalName(r.Host) {
-			http.Error(w, "this listener is on loopback: ask for it as localhost or by its address", http.StatusMisdirectedRequest)
+		if !m.answersTo(r.Host) {
+			http.Error(w, "this listener does not go by that name: ask for it by its address, or add the name with --http-host", http.StatusMisdirectedRequest)
 			return
 		}
 		// A supervisor restarts a service that fails this, so other requests must not crowd it out.
@@ -203,10 +180,17 @@ func (m *Monitor) guard(next http.Handler) http.Handler {
 	})
 }
 
-func isLocalName(host string) bool {
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
+// answersTo reports whether a Host header is the listener's own. A web site can point a name
+// of its own at any address that a visitor's browser reaches, and so read the page.
+func (m *Monitor) answersTo(host string) bool {
+	if web.IsLocalName(host) {
+		return true
 	}
-	_, err := netip.ParseAddr(strings.Trim(host, "[]"))
-	return err == nil || host == "" || strings.EqualFold(host, "localhost")
+	names := m.names
+	if !m.address.IP.IsLoopback() {
+		for _, site := range m.survey.config.Load().Sites {
+			names = slices.Concat(names, site.Addresses)
+		}
+	}
+	return slices.ContainsFunc(names, func(name string) bool { return web.HostName(name) == web.HostName(host) })
 }
