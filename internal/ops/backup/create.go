@@ -28,6 +28,10 @@ func Create(ctx context.Context, c *bulk.Cluster, path string, origin Origin, na
 		if err != nil {
 			return err
 		}
+		tables, err := c.TableRecords(ctx)
+		if err != nil {
+			return err
+		}
 		w, err := newWriter(out, origin)
 		if err != nil {
 			return err
@@ -36,7 +40,7 @@ func Create(ctx context.Context, c *bulk.Cluster, path string, origin Origin, na
 			g := Group{Name: source.Name, Position: source.Position()}
 			cells, err := source.Cells(ctx)
 			if err == nil {
-				g.Tally, err = w.group(groupHead{g.Name, g.Position}, cells, progress("copying", g.Name))
+				g.Tally, err = w.group(groupHead{g.Name, g.Position, tables[g.Name]}, cells, progress("copying", g.Name))
 			}
 			if err != nil {
 				return fmt.Errorf("group %q: %w", g.Name, err)

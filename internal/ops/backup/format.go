@@ -15,6 +15,7 @@ package backup
 import (
 	"crypto/sha256"
 
+	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 )
@@ -68,11 +69,13 @@ func (o *Origin) Fields(c *codec.Coder) {
 type groupHead struct {
 	name     txlog.Group
 	position txlog.Position
+	table    *registry.Table
 }
 
 func (g *groupHead) Fields(c *codec.Coder) {
 	codec.Bytes(c, 1, &g.name)
 	codec.Uint(c, 2, &g.position)
+	codec.Optional(c, 3, &g.table)
 }
 
 // rows is a frame's worth. Its last row may go on in the next frame.

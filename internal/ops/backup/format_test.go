@@ -64,9 +64,9 @@ func fixture(t testing.TB) []byte {
 func TestFormat1StaysReadableAndIsWhatIsWritten(t *testing.T) {
 	origin := Origin{Cluster: "0123456789abcdef", UnixMilli: 1797638400000}
 	want := []content{
-		{groupHead{"bank", 41}, []wire.Cell{cell("alice", "balance", "70"), cell("alice", "name", "Alice"), cell("bob", "balance", "30")}},
-		{groupHead{"empty", 0}, nil},
-		{groupHead{"\xffbytes", 300}, bulktest.Awkward()},
+		{groupHead{name: "bank", position: 41}, []wire.Cell{cell("alice", "balance", "70"), cell("alice", "name", "Alice"), cell("bob", "balance", "30")}},
+		{groupHead{name: "empty", position: 0}, nil},
+		{groupHead{name: "\xffbytes", position: 300}, bulktest.Awkward()},
 	}
 	f, err := check(fixture(t))
 	must(t, err)
@@ -74,7 +74,7 @@ func TestFormat1StaysReadableAndIsWhatIsWritten(t *testing.T) {
 		t.Fatalf("got %+v", f)
 	}
 	for i, g := range f.Groups {
-		if (groupHead{g.Name, g.Position}) != want[i].groupHead {
+		if (groupHead{name: g.Name, position: g.Position}) != want[i].groupHead {
 			t.Errorf("got group %q at %d, want %+v", g.Name, g.Position, want[i].groupHead)
 		}
 		bulktest.Equal(t, cellsOf(t, g), want[i].cells)
@@ -156,7 +156,7 @@ func TestDamageAfterTheCheckIsNotTakenForTheEnd(t *testing.T) {
 func FuzzCheck(f *testing.F) {
 	f.Add(fixture(f), byte(endFrame))
 	f.Add(codec.Marshal(&rows{{"k", []attr{{"a", []byte("1")}, {"b", nil}}}, {"l", []attr{{}}}}), byte(rowsFrame))
-	f.Add(codec.Marshal(&groupHead{"h", 7}), byte(groupFrame))
+	f.Add(codec.Marshal(&groupHead{name: "h", position: 7}), byte(groupFrame))
 	f.Fuzz(func(t *testing.T, data []byte, k byte) {
 		var sealed bytes.Buffer
 		w, err := newWriter(&sealed, Origin{})
@@ -169,7 +169,7 @@ func FuzzCheck(f *testing.F) {
 			must(t, err)
 			for _, g := range file.Groups {
 				cells := cellsOf(t, g)
-				again, err := check(encode(t, file.Origin, content{groupHead{g.Name, g.Position}, cells}))
+				again, err := check(encode(t, file.Origin, content{groupHead{name: g.Name, position: g.Position}, cells}))
 				must(t, err)
 				bulktest.Equal(t, cellsOf(t, again.Groups[0]), cells)
 			}

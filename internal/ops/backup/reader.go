@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/internal/codec"
 	"github.com/paxoscp/paxoscp/internal/ops/bulk"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -23,6 +24,8 @@ type Group struct {
 	Position txlog.Position
 	bulk.Tally
 
+	// table is nil unless the group has a record as a table.
+	table *registry.Table
 	// start is where its rows begin, in a file that was checked.
 	start cursor
 }
@@ -63,7 +66,7 @@ func Check(ctx context.Context, in io.ReaderAt, progress Progress) (*File, error
 		if head.name == "" || len(head.name) > txlog.MaxGroup || len(f.Groups) > 0 && head.name <= f.Groups[len(f.Groups)-1].Name {
 			return nil, before.damaged("a group's name is invalid or out of order")
 		}
-		g := Group{Name: head.name, Position: head.position, start: c}
+		g := Group{Name: head.name, Position: head.position, table: head.table, start: c}
 		if g.Tally, err = bulk.Count(ctx, c.cells(), progress("checking", g.Name)); err != nil {
 			return nil, err
 		}

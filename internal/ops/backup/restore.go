@@ -59,6 +59,11 @@ func (g Group) admit(ctx context.Context, c *bulk.Cluster, progress Progress) er
 }
 
 func (g Group) restore(ctx context.Context, c *bulk.Cluster, progress Progress) error {
+	if g.table != nil {
+		if err := c.RestoreTableRecord(ctx, g.Name, *g.table); err != nil {
+			return err
+		}
+	}
 	_, err := c.Write(ctx, g.Name, g.missing(ctx, c, true, bulk.Quiet), progress("restoring", g.Name))
 	if err == nil {
 		// Blind writes conflict with nobody, so only reading back shows another writer.

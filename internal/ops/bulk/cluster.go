@@ -9,6 +9,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/peers"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -30,6 +31,7 @@ type Options struct {
 // itself: a client's scan holds a whole row, and cannot put off collection.
 type Cluster struct {
 	client  *txclient.Client
+	tables  *registry.Registry
 	peers   *peers.Peers
 	router  *peers.Router
 	timeout time.Duration
@@ -51,7 +53,7 @@ func Open(ctx context.Context, o Options) (*Cluster, error) {
 	if o.Logger == nil {
 		o.Logger = &logrus.Logger{Out: io.Discard, Level: logrus.PanicLevel}
 	}
-	return &Cluster{client, link, peers.NewRouter(ctx, link), o.Timeout, o.Logger}, nil
+	return &Cluster{client, registry.New(client, o.Cluster.Timeout), link, peers.NewRouter(ctx, link), o.Timeout, o.Logger}, nil
 }
 
 // Close releases the link.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/internal/txlog"
 	"github.com/paxoscp/paxoscp/internal/wire"
 	"github.com/paxoscp/paxoscp/txclient"
@@ -67,16 +68,10 @@ func (c *Cluster) Write(ctx context.Context, group txlog.Group, cells Cells, pro
 	return w.committed, err
 }
 
-// createEmpty makes a group exist, which takes a write. It deletes a row that is not there.
 func (c *Cluster) createEmpty(ctx context.Context, group txlog.Group) error {
 	ctx, cancel := c.step(ctx)
 	defer cancel()
-	return c.client.Update(ctx, string(group), func(tx *txclient.Tx) error {
-		if _, err := tx.GetRow(""); !errors.Is(err, txclient.ErrNotFound) {
-			return err
-		}
-		return tx.DeleteRow("")
-	})
+	return registry.CreateGroup(ctx, c.client, string(group))
 }
 
 func (w *writer) write(ctx context.Context, cells Cells) error {
