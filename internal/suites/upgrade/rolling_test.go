@@ -66,7 +66,11 @@ func roll(f *fleet.Fleet) {
 		r.expectHeldBackBy(s)
 		r.replace(s, r.current)
 	}
-	r.current.Run("status").Want(0, "level 1; the services support: a 2", `run "paxoscp upgrade"`)
+	// It gives no such advice while a store is slow, as one on a busy machine may be for a moment.
+	r.Await("the status to advise the upgrade", func() bool {
+		status := r.current.Run("status")
+		return status.Status == 0 && says(status, "level 1; the services support: a 2") && says(status, `run "paxoscp upgrade"`)
+	})
 	for _, s := range f.ServicesOf("a") {
 		r.replace(s, r.released)
 		r.expectHeldBackBy(s)
