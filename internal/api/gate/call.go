@@ -136,7 +136,7 @@ func (c *Call) Explain(err error) *fault.Error {
 		return f
 	case pb.Reason_UNAVAILABLE:
 		// The gate's reason, such as a removed user, looks like an outage from within.
-		if c.cause != nil && fault.Of(c.cause).Reason != f.Reason {
+		if c.cause != nil {
 			f = fault.Of(c.cause)
 		}
 	}

@@ -163,7 +163,7 @@ func (one single) admit(c *gate.Call) (writes bool, err error) {
 }
 
 // errSpent ends a transaction under the caller's id that would have to run again.
-var errSpent = fmt.Errorf("%w: what it read has changed since its id was made", txclient.ErrConflict)
+var errSpent = fmt.Errorf("%w: its id was fenced, or what it read has changed since that was made", txclient.ErrConflict)
 
 func (s *Transactions) runSingle(c *gate.Call, one single, body func(*run) error) (*pb.Commit, error) {
 	writes, err := one.admit(c)

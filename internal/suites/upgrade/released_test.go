@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/internal/cluster"
 	"github.com/paxoscp/paxoscp/internal/testkit/clitest"
 	"github.com/paxoscp/paxoscp/internal/testkit/hbasetest"
@@ -107,12 +108,28 @@ func TestBackupsPassBetweenLevels(t *testing.T) {
 	low.AwaitVoting("a")
 	low.Run("put", "from-low", "k", "a=1").Want(0)
 	high.Run("put", "from-high", "k", "a=2").Want(0)
+	table := registry.Table{Version: 1, Families: []string{"f"}, Settings: []byte("s")}
+	for c, name := range map[*clitest.Cluster]string{low: "low-table", high: "high-table"} {
+		if err := registry.New(c.Client("a"), c.Config.Timeout).CreateTable(t.Context(), name, table); err != nil {
+			t.Fatal(err)
+		}
+	}
+	low.Run("user", "add", "u").Want(0)
+	low.Released().Run("verify").Want(0)
+	low.Run("backup", "table.backup", "--group", "low-table").Want(0)
+	high.Run("restore", filepath.Join(low.Dir, "table.backup")).Want(0)
+	got, err := registry.New(high.Client("a"), high.Config.Timeout).Table(t.Context(), "low-table")
+	if err != nil || !slices.Equal(got.Families, table.Families) || string(got.Settings) != "s" {
+		t.Errorf("the restored table is %+v: %v", got, err)
+	}
+
 	low.Released().Run("backup", "low.backup").Want(0)
 	high.Run("backup", "high.backup").Want(0)
 	high.Run("restore", filepath.Join(low.Dir, "low.backup")).Want(0)
 	low.Released().Run("restore", filepath.Join(high.Dir, "high.backup")).Want(0)
 	high.Run("get", "from-low", "k").Want(0, "a=1")
 	low.Run("get", "from-high", "k").Want(0, "a=2")
+	low.Run("groups").Want(0, "high-table")
 	awaitLevel(low, 1)
 	awaitLevel(high, 2)
 }
