@@ -5,7 +5,8 @@
 // one row for the sites and one for the level. So the cluster's bookkeeping needs no
 // protocol of its own: it is transactions.
 //
-//   - A group's row never changes, and no row is ever deleted.
+//   - A group's row never changes, and none of these rows is ever deleted. The API keeps
+//     rows of its own here, which the service does not read.
 //   - Entering a group reads the sites. So a change of sites either finds the group
 //     listed, or has already been seen by it.
 package system
