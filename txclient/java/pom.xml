@@ -155,6 +155,7 @@
                 <exclude>META-INF/MANIFEST.MF</exclude>
                 <exclude>module-info.class</exclude>
                 <exclude>google/**</exclude>
+                <exclude>core/**</exclude>
                 <exclude>**/*.proto</exclude>
               </excludes>
             </filter>
@@ -214,11 +215,7 @@
         <artifactId>maven-failsafe-plugin</artifactId>
         <version>3.5.4</version>
         <configuration>
-          <classpathDependencyScopeExclude>compile</classpathDependencyScopeExclude>
-          <classpathDependencyExcludes>
-            <exclude>io.grpc:*</exclude>
-            <exclude>io.perfmark:*</exclude>
-          </classpathDependencyExcludes>
+          <classpathDependencyScopeExclude>compile+runtime</classpathDependencyScopeExclude>
           <trimStackTrace>false</trimStackTrace>
         </configuration>
         <executions>

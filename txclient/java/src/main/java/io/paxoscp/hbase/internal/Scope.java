@@ -6,6 +6,7 @@ import io.paxoscp.v1.Sum;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.TableDescriptor;
 
 /**
  * Where a table's calls run: each in a transaction of its own, or all in the application's.
@@ -18,6 +19,11 @@ public interface Scope {
    * refusing a call. It throws HBase's exceptions for a table that is unknown or disabled.
    */
   Schema schema(TableName table, boolean fresh) throws IOException;
+
+  /** Returns a table's descriptor as it is now, even if the table is disabled. */
+  default TableDescriptor descriptor(TableName table) throws IOException {
+    return schema(table, true).descriptor();
+  }
 
   /**
    * Runs one call of a table atomically. Outside a transaction it commits the call exactly once,
