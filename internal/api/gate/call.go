@@ -86,7 +86,9 @@ func (c *Call) Committing(id txclient.ID) {
 // AwaitClient runs a send or a receive, which no context can cut short. If the call is
 // aborted meanwhile, it is abandoned: its stream must be closed by another goroutine.
 func (c *Call) AwaitClient(transfer func() error) error {
-	c.setWaiting(true)
+	if abandonedFor := c.setWaiting(true); abandonedFor != nil {
+		return abandonedFor
+	}
 	err := transfer()
 	if abandonedFor := c.setWaiting(false); abandonedFor != nil {
 		return abandonedFor

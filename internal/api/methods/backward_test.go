@@ -35,7 +35,10 @@ func TestBackwardYieldsWhatForwardDoes(t *testing.T) {
 		keys := slices.Compact(slices.Sorted(slices.Values(rapid.SliceOfN(key, count, count).Draw(t, "keys"))))
 		from, to := key.Draw(t, "from"), key.Draw(t, "to")
 		var got []string
-		for row := range backward(over(keys, large[:rapid.SampledFrom([]int{0, pieceBytes}).Draw(t, "size")], new(int)), from, to) {
+		for row, err := range backward(over(keys, large[:rapid.SampledFrom([]int{0, pieceBytes}).Draw(t, "size")], new(int)), from, to) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			got = append(got, row.Key)
 		}
 		slices.Reverse(got)
@@ -52,8 +55,8 @@ func TestBackwardFindsTheLastOfManyRowsInFewScans(t *testing.T) {
 		for i := range keys {
 			keys[i] = fmt.Sprintf("%s%08d", prefix, i)
 		}
-		for row := range backward(over(keys, nil, &scans), "", "") {
-			if row.Key != keys[len(keys)-1] || scans > 200 {
+		for row, err := range backward(over(keys, nil, &scans), "", "") {
+			if err != nil || row.Key != keys[len(keys)-1] || scans > 200 {
 				t.Errorf("under a prefix of %d bytes, got %q after %d scans", len(prefix), row.Key[len(prefix):], scans)
 			}
 			break
