@@ -97,6 +97,23 @@ class TransactionIT {
   }
 
   @Test
+  void exceptionFromReadsThatDisagreeIsNotPassedOn() throws IOException {
+    long seen =
+        connection.transact(
+            tx -> {
+              long first = read(tx.getTable(left), "r");
+              if (runs.incrementAndGet() == 1) {
+                connection.transact(this::transfer);
+              }
+              if (first + read(tx.getTable(right), "r") != 0) {
+                throw new IllegalStateException("the tables disagree");
+              }
+              return first;
+            });
+    assertEquals(-1, seen);
+  }
+
+  @Test
   void bodysExceptionRollsBack() throws IOException {
     IOException own = new IOException("no funds");
     TransactionBody<Void> body =

@@ -42,7 +42,7 @@ final class Mutator implements BufferedMutator {
   private long flushAfterMillis;
   private long tickMillis;
 
-  /** What a periodic flush threw, for the next caller. Nothing is buffered until that is told. */
+  /** What a periodic flush threw, for the next caller. The timer rests until that is told. */
   private Exception untold;
 
   Mutator(Configuration conf, BufferedMutatorParams params, TableBuilder tables) {
@@ -100,7 +100,6 @@ final class Mutator implements BufferedMutator {
     if (closed) {
       throw new IllegalStateException("the BufferedMutator is closed");
     }
-    tell();
     mutations.forEach(this::validate);
     if (buffer.isEmpty()) {
       bufferedSince = System.nanoTime();
@@ -112,6 +111,8 @@ final class Mutator implements BufferedMutator {
     if (bufferedBytes > maxBytes || maxMutations > 0 && buffer.size() >= maxMutations) {
       flush();
     }
+    // Only now, so that these mutations are kept whatever befell earlier ones.
+    tell();
   }
 
   private void validate(Mutation mutation) {
@@ -132,7 +133,11 @@ final class Mutator implements BufferedMutator {
 
   @Override
   public synchronized void flush() throws IOException {
+    write();
     tell();
+  }
+
+  private void write() throws IOException {
     if (buffer.isEmpty()) {
       return;
     }
@@ -152,7 +157,7 @@ final class Mutator implements BufferedMutator {
       return;
     }
     try {
-      flush();
+      write();
     } catch (IOException | RuntimeException e) {
       untold = e;
     }

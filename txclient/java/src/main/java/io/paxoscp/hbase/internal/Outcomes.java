@@ -33,6 +33,8 @@ final class Outcomes {
       throw unknown(id, failure.refusal());
     } catch (IOException e) {
       throw unknown(id, e);
+    } catch (RuntimeException | Error e) {
+      throw unknown(id, new IOException("the request failed in the client", e));
     }
   }
 

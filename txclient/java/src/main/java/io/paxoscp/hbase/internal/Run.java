@@ -116,6 +116,10 @@ final class Run {
     while (response.getState() == State.READY) {
       response = sendWithId(counters, budget);
     }
+    if (response.getState() != State.COMMITTED) {
+      IOException odd = new DoNotRetryIOException("a commit was answered " + response.getState());
+      throw fail(id == null ? odd : Outcomes.unknown(id, odd));
+    }
     finish();
     return response.getCommit();
   }
@@ -140,6 +144,9 @@ final class Run {
       throw fail(failure);
     } catch (IOException e) {
       throw fail(e);
+    } catch (RuntimeException | Error e) {
+      // A reply may still come, and must not be taken for that of a later request.
+      throw fail(new IOException("the request failed in the client", e));
     }
     return accept(response);
   }
@@ -186,6 +193,8 @@ final class Run {
       return settle(failure, counters, budget);
     } catch (IOException e) {
       throw fail(Outcomes.unknown(id, e));
+    } catch (RuntimeException | Error e) {
+      throw fail(Outcomes.unknown(id, new IOException("the request failed in the client", e)));
     }
     return accept(response);
   }
