@@ -17,6 +17,7 @@ var paperLinks = map[[2]string]float64{{"v", "o"}: 90, {"v", "c"}: 90, {"o", "c"
 func TestHBaseDatacentersOutliveFaults(t *testing.T) {
 	r := up(t, "three")
 	r.measures(paperLinks)
+	r.api().carries("v", "o", "on HBase")
 	r.cluster("at", "v", "ycsb", "load", "-P", economy, "-p", "batch.size=100")
 	for _, site := range r.sites {
 		r.startWorker(site)
@@ -106,6 +107,10 @@ func TestLightClusterAndItsScript(t *testing.T) {
 	r := up(t, "light")
 	expect(t, "user", r.docker("inspect", "--format", "{{.Config.User}}", r.container("service-v")), "65532:65532")
 
+	r.step("the API")
+	api := r.api()
+	api.carries("o", "c", "first")
+
 	r.step("tour")
 	if tour := r.cluster("tour"); !strings.Contains(tour, "identical at") {
 		t.Errorf("the tour does not end with a passed verify:\n%s", tour)
@@ -124,9 +129,18 @@ func TestLightClusterAndItsScript(t *testing.T) {
 
 	r.step("down and up")
 	r.cluster("down")
-	r.cluster("up", "light")
+	r.printed = r.start("light")
 	expect(t, "the tour's last write", r.readFromHost("o", "tour", "bob", "balance"), "30")
-	key, err := os.Stat(filepath.Join(filepath.Dir(r.hostFile), "cluster.key"))
-	r.must("", err)
-	expect(t, "the key's mode", key.Mode(), 0o600)
+	api.carries("c", "v", "with the first start's certificate and token")
+	expect(t, "the token is kept", r.api().token == api.token, true)
+
+	r.step("lose the token")
+	r.must("", os.Remove(r.besideHostFile("api.token")))
+	r.cluster("files")
+	r.api().carries("v", "c", "with a new token")
+	for _, secret := range []string{"cluster.key", "api.token"} {
+		file, err := os.Stat(r.besideHostFile(secret))
+		r.must("", err)
+		expect(t, "the mode of "+secret, file.Mode(), 0o600)
+	}
 }

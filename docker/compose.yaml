@@ -12,7 +12,10 @@ services:
     extends: {file: parts.yaml, service: service}
     environment: {PAXOSCP_SITE: v}
     networks: [v, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}1:7500/tcp"
     depends_on: {setup: {condition: service_completed_successfully}, hbase-v: {condition: service_healthy}}
   client-v:
     extends: {file: parts.yaml, service: client}
@@ -28,7 +31,10 @@ services:
     extends: {file: parts.yaml, service: service}
     environment: {PAXOSCP_SITE: o}
     networks: [o, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}2:7500/tcp"
     depends_on: {setup: {condition: service_completed_successfully}, hbase-o: {condition: service_healthy}}
   client-o:
     extends: {file: parts.yaml, service: client}
@@ -44,7 +50,10 @@ services:
     extends: {file: parts.yaml, service: service}
     environment: {PAXOSCP_SITE: c}
     networks: [c, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}3:7500/tcp"
     depends_on: {setup: {condition: service_completed_successfully}, hbase-c: {condition: service_healthy}}
   client-c:
     extends: {file: parts.yaml, service: client}

@@ -1,6 +1,7 @@
 package docker
 
 import (
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -53,6 +54,14 @@ func volumeAt(s types.ServiceConfig, target string) (found types.ServiceVolumeCo
 	return found
 }
 
+func ports(s types.ServiceConfig) string {
+	all := map[string]bool{}
+	for _, port := range s.Ports {
+		all[fmt.Sprintf("%s:%d/%s", port.Published, port.Target, port.Protocol)] = true
+	}
+	return keys(all)
+}
+
 func TestEveryDatacenterIsWiredAlike(t *testing.T) {
 	for name, variant := range variants {
 		t.Run(name, func(t *testing.T) {
@@ -60,7 +69,7 @@ func TestEveryDatacenterIsWiredAlike(t *testing.T) {
 			expect(t, "project", project.Name, "paxoscp")
 			var published []string
 			containers := 1
-			for _, site := range variant.sites {
+			for i, site := range variant.sites {
 				service, client := project.Services["service-"+site], project.Services["client-"+site]
 				containers += 2
 				expect(t, site+" is private", project.Networks[site].Internal, true)
@@ -73,12 +82,12 @@ func TestEveryDatacenterIsWiredAlike(t *testing.T) {
 				expect(t, client.Name+" waits", client.DependsOn[service.Name].Condition, types.ServiceConditionHealthy)
 				expect(t, service.Name+" has a health check", service.HealthCheck != nil, true)
 				expect(t, service.Name+" uses HBase", slices.Contains(service.Command, "--store=hbase://hbase:2181/paxoscp"), variant.hbase)
-				for _, port := range service.Ports {
-					expect(t, service.Name+" takes PAXOSCP_PORTS", strings.HasPrefix(port.Published, "955"), true)
-					if port.Protocol == "udp" {
-						published = append(published, site+"="+port.Published)
-					}
+				for _, flag := range []string{"--api=0.0.0.0:7500", "--api-cert=/etc/paxoscp/api.key", "--api-key=/etc/paxoscp/api.key"} {
+					expect(t, service.Name+" has "+flag, slices.Contains(service.Command, flag), true)
 				}
+				port := fmt.Sprintf("955%d", i+1)
+				expect(t, service.Name+" ports", ports(service), fmt.Sprintf("1%s:7500/tcp %[1]s:7400/tcp %[1]s:7400/udp", port))
+				published = append(published, site+"="+port)
 				if !variant.hbase {
 					expect(t, service.Name+" volume", volumeAt(service, "/data").Source, "store-"+site)
 					continue

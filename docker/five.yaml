@@ -15,7 +15,10 @@ services:
     extends: {file: parts.yaml, service: service}
     environment: {PAXOSCP_SITE: v2}
     networks: [v2, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}4:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}4:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}4:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}4:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}4:7500/tcp"
     depends_on: {setup: {condition: service_completed_successfully}, hbase-v2: {condition: service_healthy}}
   client-v2:
     extends: {file: parts.yaml, service: client}
@@ -31,7 +34,10 @@ services:
     extends: {file: parts.yaml, service: service}
     environment: {PAXOSCP_SITE: v3}
     networks: [v3, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}5:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}5:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}5:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}5:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}5:7500/tcp"
     depends_on: {setup: {condition: service_completed_successfully}, hbase-v3: {condition: service_healthy}}
   client-v3:
     extends: {file: parts.yaml, service: client}

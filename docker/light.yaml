@@ -8,7 +8,10 @@ services:
     extends: {file: parts.yaml, service: light-service}
     environment: {PAXOSCP_SITE: v}
     networks: [v, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}1:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}1:7500/tcp"
     volumes: ["store-v:/data"]
     depends_on: {setup: {condition: service_completed_successfully}}
   client-v:
@@ -21,7 +24,10 @@ services:
     extends: {file: parts.yaml, service: light-service}
     environment: {PAXOSCP_SITE: o}
     networks: [o, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}2:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}2:7500/tcp"
     volumes: ["store-o:/data"]
     depends_on: {setup: {condition: service_completed_successfully}}
   client-o:
@@ -34,7 +40,10 @@ services:
     extends: {file: parts.yaml, service: light-service}
     environment: {PAXOSCP_SITE: c}
     networks: [c, wan]
-    ports: ["127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/udp", "127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/tcp"]
+    ports:
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/udp"
+      - "127.0.0.1:${PAXOSCP_PORTS:-741}3:7400/tcp"
+      - "127.0.0.1:1${PAXOSCP_PORTS:-741}3:7500/tcp"
     volumes: ["store-c:/data"]
     depends_on: {setup: {condition: service_completed_successfully}}
   client-c:

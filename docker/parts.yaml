@@ -9,7 +9,8 @@ services:
     security_opt: ["no-new-privileges:true"]
     logging: {driver: json-file, options: {max-size: 10m, max-file: "3"}}
 
-  # Builds the image of services and clients, and writes the cluster file and key on the first start.
+  # Builds the image of services and clients, and writes the cluster file, its key and the API's
+  # certificate on the first start.
   setup:
     extends: {service: confined}
     build:
@@ -46,7 +47,8 @@ services:
 
   service:
     extends: {service: confined}
-    command: [paxoscp, serve, --listen=0.0.0.0:7400, --http=0.0.0.0:7400, "--store=hbase://hbase:2181/paxoscp"]
+    command: [paxoscp, serve, --listen=0.0.0.0:7400, --http=0.0.0.0:7400, "--store=hbase://hbase:2181/paxoscp",
+              --api=0.0.0.0:7500, --api-cert=/etc/paxoscp/api.key, --api-key=/etc/paxoscp/api.key]
     restart: on-failure
     volumes: ["config:/etc/paxoscp:ro"]
     healthcheck:
@@ -57,7 +59,8 @@ services:
 
   light-service:
     extends: {service: service}
-    command: [paxoscp, serve, --listen=0.0.0.0:7400, --http=0.0.0.0:7400, "--store=pebble:/data/store"]
+    command: [paxoscp, serve, --listen=0.0.0.0:7400, --http=0.0.0.0:7400, "--store=pebble:/data/store",
+              --api=0.0.0.0:7500, --api-cert=/etc/paxoscp/api.key, --api-key=/etc/paxoscp/api.key]
 
   # Waits for commands: docker compose exec client-v paxoscp ...
   client:

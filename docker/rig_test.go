@@ -30,6 +30,8 @@ type rig struct {
 	*testing.T
 	project, hostFile string
 	sites             []string
+	// printed is what "up" wrote, on both streams.
+	printed string
 }
 
 func up(t *testing.T, variant string) rig {
@@ -40,7 +42,7 @@ func up(t *testing.T, variant string) rig {
 	t.Setenv("PAXOSCP_PROJECT", project)
 	t.Setenv("PAXOSCP_PORTS", "749")
 	t.Setenv("PAXOSCP_HOST_DIR", dir)
-	r := rig{t, strings.TrimSuffix(project+"-"+variant, "-three"), filepath.Join(dir, "cluster.yaml"), variants[variant].sites}
+	r := rig{t, strings.TrimSuffix(project+"-"+variant, "-three"), filepath.Join(dir, "cluster.yaml"), variants[variant].sites, ""}
 	r.removeLeftovers()
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -51,8 +53,18 @@ func up(t *testing.T, variant string) rig {
 		r.cluster("destroy", variant)
 	})
 	r.step("up")
-	r.cluster("up", variant)
+	r.printed = r.start(variant)
 	return r
+}
+
+// start runs "up", and returns all that it printed.
+func (r rig) start(variant string) string {
+	r.Helper()
+	out, err := exec.Command("../scripts/cluster", "up", variant).CombinedOutput()
+	if err != nil {
+		r.Fatalf("up: %v\n%s", err, out)
+	}
+	return string(out)
 }
 
 // removeLeftovers also clears what a run that timed out left behind.

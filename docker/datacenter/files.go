@@ -14,12 +14,15 @@ import (
 	"github.com/paxoscp/paxoscp/internal/cluster"
 )
 
-// files is the volume that holds the cluster file, its key, and the host's version of the file.
+// files is the volume that holds the cluster file, its key, the host's version of the file,
+// and the API's certificate.
 type files struct {
 	path string
 	// sites lists NAME=PORT, with the port that is published on the host. A name starts with its region.
 	sites string
 }
+
+func (f files) beside(name string) string { return filepath.Join(filepath.Dir(f.path), name) }
 
 func (f files) parseSites() (inside, published []cluster.Site, err error) {
 	for field := range strings.FieldsSeq(f.sites) {
@@ -28,10 +31,12 @@ func (f files) parseSites() (inside, published []cluster.Site, err error) {
 			return nil, nil, fmt.Errorf("SITES must list NAME=PORT: %w", err)
 		}
 		published = append(published, site)
-		inside = append(inside, cluster.Site{Name: site.Name, Addresses: []string{"service-" + site.Name + ":7400"}})
+		inside = append(inside, cluster.Site{Name: site.Name, Addresses: []string{serviceHost(site.Name) + ":7400"}})
 	}
 	return inside, published, nil
 }
+
+func serviceHost(site string) string { return "service-" + site }
 
 func paperLinks(sites []cluster.Site) ([]cluster.Link, error) {
 	var regions []byte
@@ -49,7 +54,7 @@ func names(sites []cluster.Site) string {
 	return strings.Join(list, ", ")
 }
 
-// setup runs at every start, and keeps the cluster's id, key and links once they exist.
+// setup runs at every start, and keeps the cluster's id, key, links and certificate once they exist.
 func (f files) setup() error {
 	sites, _, err := f.parseSites()
 	if err != nil {
@@ -74,6 +79,9 @@ func (f files) setup() error {
 		return fmt.Errorf("this project's volumes hold the sites %s, not %s; give each variant its own project with -p",
 			names(config.Sites), names(sites))
 	}
+	if err := f.ensureCertificate(sites, time.Now()); err != nil {
+		return err
+	}
 	return f.writeHostFile()
 }
 
@@ -87,7 +95,7 @@ func (f files) writeHostFile() error {
 	if err != nil {
 		return err
 	}
-	host := filepath.Join(filepath.Dir(f.path), "host.yaml")
+	host := f.beside("host.yaml")
 	if err := os.WriteFile(host, text, 0o644); err != nil {
 		return err
 	}

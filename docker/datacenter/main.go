@@ -15,7 +15,7 @@ import (
 	"github.com/paxoscp/paxoscp/internal/printable"
 )
 
-const usage = "usage: datacenter setup | link SITE SITE SETTING=VALUE... | link reset | ready URL | idle"
+const usage = "usage: datacenter setup | link SITE SITE SETTING=VALUE... | link reset | token SITE | ready URL | idle"
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -35,6 +35,8 @@ func run(ctx context.Context, f files, args []string) error {
 		return f.resetLinks()
 	case len(args) > 3 && args[0] == "link":
 		return f.changeLink(args[1], args[2], args[3:])
+	case len(args) == 2 && args[0] == "token":
+		return f.renewToken(ctx, args[1], os.Stdin, os.Stdout)
 	case len(args) == 2 && args[0] == "ready":
 		return ready(ctx, args[1])
 	case len(args) == 1 && args[0] == "idle":
