@@ -74,8 +74,18 @@ func (r rig) auditWorkers() (commits int) {
 	return commits
 }
 
+// verify runs that command, and again only while a site is too slow to be checked, as an HBase
+// that has just started can be on a busy machine.
 func (r rig) verify(leastTransactions int) {
-	lines := strings.Split(r.cluster("at", "c", "verify", "--json"), "\n")
+	var lines []string
+	r.eventually(func() error {
+		out, err := try("../scripts/cluster", "at", "c", "verify", "--json")
+		if err != nil && strings.Contains(err.Error(), "verification is incomplete") {
+			return err
+		}
+		lines = strings.Split(r.must(out, err), "\n")
+		return nil
+	})
 	sum := decode[struct {
 		OK           bool
 		Transactions int
