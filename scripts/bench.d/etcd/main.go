@@ -37,7 +37,12 @@ func main() {
 }
 
 func wanted(scenario string) bool {
-	return *only == "" || slices.Contains(strings.Split(*only, ","), scenario)
+	named := strings.Split(*only, ",")
+	// The peak from Java is judged by this one.
+	if slices.Contains(named, "java") || slices.Contains(named, "java-peak") {
+		named = append(named, "peak")
+	}
+	return *only == "" || slices.Contains(named, scenario)
 }
 
 func run(ctx context.Context) error {

@@ -56,6 +56,9 @@ func writeTable(w io.Writer, records []load.Record) {
 		if x == 0 {
 			return ""
 		}
+		if x < 1 && decimals == 1 { // a read within one datacenter
+			decimals++
+		}
 		return strconv.FormatFloat(x, 'f', decimals, 64)
 	}
 	fmt.Fprintln(w, "| scenario | system | clients | rows | commits/s | commit % | p50 ms | p99 ms | gap ms | CPU µs | MB | lag s |")

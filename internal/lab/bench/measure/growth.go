@@ -63,7 +63,7 @@ func compare(ctx context.Context, contenders ...*contender) error {
 	for _, c := range contenders {
 		var err error
 		// The history outlasts the run, so a long log stays long.
-		if c.rig, err = newRig(ctx, false, 24*time.Hour); err != nil {
+		if c.rig, err = newRig(ctx, false, rigOptions{history: 24 * time.Hour}); err != nil {
 			return err
 		}
 		defer c.close()

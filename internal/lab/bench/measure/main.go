@@ -26,6 +26,12 @@ var (
 	verify     = flag.Bool("verify", true, "verify the replicas afterwards")
 	pprofPort  = flag.Int("pprof", 0, "serve the sites' profiles from this port on")
 	profile    = flag.String("cpuprofile", "", "write the clients' CPU profile to this file")
+
+	javaProgram = flag.String("java", "java", "the JVM to run")
+	javaClasses = flag.String("java-classpath", "", "the classes of scripts/bench.d/java, the Java client and HBase's")
+	javaLogging = flag.String("java-logging", "", "the settings of Log4j, which must keep it off standard output")
+	plainHBase  = flag.String("plain-hbase", "", "measure only the Java single calls, on the HBase with this ZooKeeper address")
+	records     = flag.String("records", "", "the file with this run's records so far, for etcd's peak")
 )
 
 func main() {
@@ -55,28 +61,31 @@ func run(ctx context.Context) error {
 		defer pprof.StopCPUProfile()
 	}
 	debug.SetGCPercent(load.GCPercent) // also for the loops that load.Run does not drive
+	if *plainHBase != "" {
+		return onPlainHBase(ctx, *plainHBase)
+	}
 	hbase := *zookeepers != ""
 	for _, part := range []struct {
 		wanted bool
 		run    func(context.Context, *rig) error
-		// history is the cluster's, or 0 for the default.
-		history time.Duration
+		rigOptions
 	}{
-		{wanted("idle"), idle, 0},
-		{wanted("latency", "fast-path", "paper", "peak", "overload", "contention"), onOneGroup, 0},
-		{!hbase && wanted("collecting"), collecting, *duration / 4},
-		{!hbase && wanted("failures"), failures, 0},
-		{!hbase && wanted("groups"), groups, 0},
-		{wanted("across", "across-latency", "across-peak"), across, 0},
-		{wanted("increments"), increments, 0},
-		{wanted("watch", "watch-delay"), watchDelay, 0},
-		{wanted("watch", "watch-cost"), watchCost, 0},
-		{wanted("fairness", "fair-sites", "fair-long"), fairness, 0},
+		{wanted("idle"), idle, rigOptions{}},
+		{wanted("latency", "fast-path", "paper", "peak", "overload", "contention"), onOneGroup, rigOptions{}},
+		{!hbase && wanted("collecting"), collecting, rigOptions{history: *duration / 4}},
+		{!hbase && wanted("failures"), failures, rigOptions{}},
+		{!hbase && wanted("groups"), groups, rigOptions{}},
+		{wanted("across", "across-latency", "across-peak"), across, rigOptions{}},
+		{wanted("increments"), increments, rigOptions{}},
+		{wanted("watch", "watch-delay"), watchDelay, rigOptions{}},
+		{wanted("watch", "watch-cost"), watchCost, rigOptions{}},
+		{wanted("fairness", "fair-sites", "fair-long"), fairness, rigOptions{}},
+		{wantedInJava("java-latency", "java-peak", "java-single"), fromJava, rigOptions{api: true}},
 	} {
 		if !part.wanted {
 			continue
 		}
-		if err := withRig(ctx, hbase, part.history, func(r *rig) error { return part.run(ctx, r) }); err != nil {
+		if err := withRig(ctx, hbase, part.rigOptions, func(r *rig) error { return part.run(ctx, r) }); err != nil {
 			return err
 		}
 	}

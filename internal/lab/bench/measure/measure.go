@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -21,6 +22,8 @@ type point struct {
 	protocol       txclient.Protocol
 	// group names the group of a client's next transaction.
 	group func(*load.Client) string
+	// attr is the rows' attribute, if it is not the usual one.
+	attr string
 	load.Spec
 	// processes is how many txclient.Clients share the loops, each with a socket
 	// of its own. Zero means one. With more, a refused transaction is tried again.
@@ -36,6 +39,7 @@ func in(group string) func(*load.Client) string { return func(*load.Client) stri
 // transaction is the workload through Update. An attempt after an abort draws
 // new keys, as the baseline's does.
 func (p point) transaction(clients []*txclient.Client) load.Transaction {
+	attr := cmp.Or(p.attr, attr)
 	return func(ctx context.Context, c *load.Client) error {
 		var asked time.Time
 		err := clients[c.Index%len(clients)].Update(ctx, p.group(c), func(tx *txclient.Tx) error {

@@ -24,8 +24,17 @@ import (
 
 var regions = []string{"V", "O", "C"}
 
+// rigOptions is what a scenario needs of its cluster.
+type rigOptions struct {
+	// history is the cluster's, or 0 for the default.
+	history time.Duration
+	// api has the services serve the API.
+	api bool
+}
+
 // rig is three "paxoscp serve" processes behind the VOC delays.
 type rig struct {
+	rigOptions
 	dir    string
 	config cluster.Config
 	// stores holds each site's store URL, or nothing for the embedded store.
@@ -36,8 +45,8 @@ type rig struct {
 }
 
 // withRig runs some work on a new cluster, and then verifies its replicas.
-func withRig(ctx context.Context, hbase bool, history time.Duration, work func(*rig) error) error {
-	r, err := newRig(ctx, hbase, history)
+func withRig(ctx context.Context, hbase bool, options rigOptions, work func(*rig) error) error {
+	r, err := newRig(ctx, hbase, options)
 	if err != nil {
 		return err
 	}
@@ -49,11 +58,11 @@ func withRig(ctx context.Context, hbase bool, history time.Duration, work func(*
 	return err
 }
 
-func newRig(ctx context.Context, hbase bool, history time.Duration) (*rig, error) {
+func newRig(ctx context.Context, hbase bool, options rigOptions) (*rig, error) {
 	// The disk would still be busy with the files of the cluster before.
 	syscall.Sync()
-	r := &rig{stores: map[string]string{}, services: map[string]*exec.Cmd{}}
-	if err := r.start(ctx, hbase, history); err != nil {
+	r := &rig{rigOptions: options, stores: map[string]string{}, services: map[string]*exec.Cmd{}}
+	if err := r.start(ctx, hbase); err != nil {
 		r.close()
 		return nil, err
 	}
@@ -74,7 +83,7 @@ func (r *rig) close() {
 	}
 }
 
-func (r *rig) start(ctx context.Context, hbase bool, history time.Duration) (err error) {
+func (r *rig) start(ctx context.Context, hbase bool) (err error) {
 	if r.dir, err = os.MkdirTemp(*dir, "cluster"); err != nil {
 		return err
 	}
@@ -90,7 +99,7 @@ func (r *rig) start(ctx context.Context, hbase bool, history time.Duration) (err
 		}
 	}
 	r.config = cluster.New(sites)
-	r.config.History = cmp.Or(history, r.config.History)
+	r.config.History = cmp.Or(r.history, r.config.History)
 	if r.config.WAN, err = cluster.PaperWAN("VOC", sites); err != nil {
 		return err
 	}
@@ -114,6 +123,9 @@ func (r *rig) serve(ctx context.Context, sites ...string) error {
 		if url := r.stores[site]; url != "" {
 			cmd.Args = append(cmd.Args, "--store", url)
 		}
+		if r.api {
+			cmd.Args = append(cmd.Args, "--api", r.apiAddress(site))
+		}
 		if *pprofPort != 0 {
 			cmd.Args = append(cmd.Args, "--pprof", "--http", "127.0.0.1:"+strconv.Itoa(*pprofPort+strings.Index("VOC", site)))
 		}
@@ -124,6 +136,12 @@ func (r *rig) serve(ctx context.Context, sites ...string) error {
 		r.services[site] = cmd
 	}
 	return r.settle(ctx)
+}
+
+// apiAddress has the site's own port number, on another address of loopback. On 127.0.0.1 this
+// process holds that TCP port, which keeps other runs away from it.
+func (r *rig) apiAddress(site string) string {
+	return strings.Replace(r.config.Sites[slices.Index(regions, site)].Addresses[0], "127.0.0.1", "127.0.0.2", 1)
 }
 
 func (r *rig) settle(ctx context.Context) error {

@@ -25,7 +25,8 @@ const manyGroups = 10_000
 
 // known lists what -only takes.
 var known = strings.Fields(`idle latency fast-path paper peak overload contention collecting failures groups growth log rows
-	across across-latency across-peak increments watch watch-delay watch-cost fairness fair-sites fair-long`)
+	across across-latency across-peak increments watch watch-delay watch-cost fairness fair-sites fair-long
+	java java-latency java-peak java-single`)
 
 func checkOnly() error {
 	for name := range strings.SplitSeq(*only, ",") {
