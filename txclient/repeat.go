@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/paxoscp/paxoscp/internal/peers"
+	"github.com/paxoscp/paxoscp/internal/steer"
 )
 
 // run is what lasts through all the attempts of one call of Update, View or their like.
@@ -44,11 +45,13 @@ const (
 const maxRestarts = 2
 
 func (r *run) repeat(ctx context.Context, attempt func(context.Context) attemptEnd) error {
-	leave, err := r.client.running.enter(ctx, 5*r.client.peers.Timeout())
-	if err != nil {
-		return classify(err)
+	if !steer.Of(ctx).Unqueued {
+		leave, err := r.client.running.enter(ctx, 5*r.client.peers.Timeout())
+		if err != nil {
+			return classify(err)
+		}
+		defer leave()
 	}
-	defer leave()
 	defer r.turn.release()
 	pause := peers.Backoff{Bound: time.Millisecond, Max: 250 * time.Millisecond}
 	var lost conflicts

@@ -22,8 +22,6 @@ import (
 
 	"github.com/sirupsen/logrus"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/health"
-	"google.golang.org/grpc/health/grpc_health_v1"
 
 	"github.com/paxoscp/paxoscp/internal/api/gate"
 	"github.com/paxoscp/paxoscp/internal/api/methods"
@@ -86,7 +84,7 @@ type Options struct {
 type Server struct {
 	routes map[string]route
 	gate   *gate.Gate
-	health *health.Server
+	health *health
 
 	port *port.Port
 	// grpcOverHTTP is a server of its own, since only the other can stop gracefully.
@@ -102,7 +100,7 @@ func Serve(l *Listener, o Options) *Server {
 	users := registry.New(o.Client, o.Timeout)
 	mirror := registry.NewMirror(users)
 	all := routes(&methods.Transactions{Client: o.Client, Registry: users}, &methods.Tables{Client: o.Client, Registry: users})
-	s := &Server{routes: map[string]route{}, health: health.NewServer()}
+	s := &Server{routes: map[string]route{}, health: newHealth()}
 	for _, r := range all {
 		s.routes["/"+r.service+"/"+r.method] = r
 	}
@@ -112,7 +110,6 @@ func Serve(l *Listener, o Options) *Server {
 	s.http = &http.Server{
 		Handler: s, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: idleConnection, MaxHeaderBytes: maxHeaders, ErrorLog: web.ErrorLog(o.Logger),
 	}
-	s.setHealth(false)
 
 	connections := maxConnections
 	if o.OpenFiles > 0 {
@@ -124,11 +121,11 @@ func Serve(l *Listener, o Options) *Server {
 	// Both end only when they are closed.
 	s.tasks.Go(func() { _ = s.grpc.Serve(s.port.GRPC) })
 	s.tasks.Go(func() { _ = s.http.Serve(s.port.HTTP) })
-	s.tasks.Go(func() { mirror.Run(life) })
+	s.tasks.Go(func() { mirror.Run(life, o.Logger) })
 	s.tasks.Go(func() {
 		for peers.Sleep(life, o.Timeout/8) == nil {
 			_, age := mirror.Last()
-			s.setHealth(age < o.Timeout)
+			s.health.set(age < o.Timeout)
 			s.gate.Sweep()
 		}
 	})
@@ -139,20 +136,9 @@ func Serve(l *Listener, o Options) *Server {
 	return s
 }
 
-// setHealth takes whether the site has lately reached a majority.
-func (s *Server) setHealth(serving bool) {
-	status := grpc_health_v1.HealthCheckResponse_NOT_SERVING
-	if serving {
-		status = grpc_health_v1.HealthCheckResponse_SERVING
-	}
-	for _, service := range []string{"", transactionsService, tablesService} {
-		s.health.SetServingStatus(service, status)
-	}
-}
-
 // Close stops serving. Commits that were sent get a moment to end.
 func (s *Server) Close() error {
-	s.health.Shutdown()
+	s.health.status.Shutdown()
 	s.gate.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), closeGrace)
 	defer cancel()

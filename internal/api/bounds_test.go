@@ -91,6 +91,29 @@ func TestARowTooLargeToReadWholeIsReadByName(t *testing.T) {
 	})
 }
 
+func TestOpenTransactionsHoldUpNoOtherCall(t *testing.T) {
+	play(t, func(r *rig) {
+		a := r.api("a")
+		for range 2100 {
+			a.open("Transact").step(begin(true), open)
+		}
+		start := time.Now()
+		a.get("g", "k")
+		r.equal(time.Since(start) < timeout, true)
+	})
+}
+
+func TestHealthWaitsForNoRequest(t *testing.T) {
+	play(t, func(r *rig) {
+		a := r.api("a")
+		r.user("u", nil, nil)
+		for _, method := range []string{grpc_health_v1.Health_Check_FullMethodName, grpc_health_v1.Health_Watch_FullMethodName} {
+			reply := new(grpc_health_v1.HealthCheckResponse)
+			r.equal(a.open(method).receive(reply) == nil && reply.Status == grpc_health_v1.HealthCheckResponse_SERVING, true)
+		}
+	})
+}
+
 func TestAWatcherThatStopsReadingIsEnded(t *testing.T) {
 	play(t, func(r *rig) {
 		a := r.small(1, 1<<20)

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/reflection"
@@ -20,9 +19,6 @@ import (
 	"github.com/paxoscp/paxoscp/internal/api/pb"
 )
 
-// maxHealthWatches bounds the only streams that need no user.
-const maxHealthWatches = 1024
-
 func (s *Server) newGRPC(routes []route, limits gate.Limits) *grpc.Server {
 	server := grpc.NewServer(
 		grpc.MaxRecvMsgSize(maxRequest), grpc.MaxHeaderListSize(maxHeaders), grpc.ConnectionTimeout(10*time.Second),
@@ -31,7 +27,7 @@ func (s *Server) newGRPC(routes []route, limits gate.Limits) *grpc.Server {
 		grpc.StaticStreamWindowSize(128<<10), grpc.StaticConnWindowSize(4<<20),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: idleConnection, Time: 30 * time.Second, Timeout: 10 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
-		grpc.StreamInterceptor(s.boundOthers(make(chan struct{}, maxHealthWatches))),
+		grpc.StreamInterceptor(s.guardReflection),
 	)
 	services := map[string]*grpc.ServiceDesc{}
 	for _, r := range routes {
@@ -49,30 +45,19 @@ func (s *Server) newGRPC(routes []route, limits gate.Limits) *grpc.Server {
 	for _, service := range services {
 		server.RegisterService(service, nil)
 	}
-	grpc_health_v1.RegisterHealthServer(server, s.health)
+	s.health.register(server)
 	reflection.Register(server)
 	return server
 }
 
-// boundOthers covers the streams of gRPC's own services. Reflection needs a user.
-func (s *Server) boundOthers(healthWatches chan struct{}) grpc.StreamServerInterceptor {
-	return func(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-		switch {
-		case strings.HasPrefix(info.FullMethod, "/paxoscp."):
-			return handler(service, stream)
-		case info.FullMethod != grpc_health_v1.Health_Watch_FullMethodName:
-			return s.serveGRPC(stream, func(c *gate.Call) error {
-				return c.AwaitClient(func() error { return handler(service, stream) })
-			})
-		}
-		select {
-		case healthWatches <- struct{}{}:
-			defer func() { <-healthWatches }()
-			return handler(service, stream)
-		default:
-			return statusOf(stream, &fault.Error{Reason: pb.Reason_OVERLOADED, Message: "too many clients watch the service's health"})
-		}
+// guardReflection has reflection pass the gate, as the API's own methods do by themselves.
+func (s *Server) guardReflection(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	if !strings.HasPrefix(info.FullMethod, "/grpc.reflection.") {
+		return handler(service, stream)
 	}
+	return s.serveGRPC(stream, func(c *gate.Call) error {
+		return c.AwaitClient(func() error { return handler(service, stream) })
+	})
 }
 
 // serveGRPC works on another goroutine, since only its own return can end a stream that waits
@@ -84,13 +69,8 @@ func (s *Server) serveGRPC(stream grpc.ServerStream, serve func(*gate.Call) erro
 	if err != nil {
 		return statusOf(stream, fault.Of(err))
 	}
-	done := make(chan error, 1)
-	go func() {
-		defer c.End()
-		done <- serve(c)
-	}()
 	select {
-	case err = <-done:
+	case err = <-start(c, serve):
 		if err == nil {
 			return nil
 		}

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/paxoscp/paxoscp/internal/api/fault"
+	"github.com/paxoscp/paxoscp/internal/api/gate"
 	"github.com/paxoscp/paxoscp/internal/api/pb"
 	"github.com/paxoscp/paxoscp/internal/printable"
 	"github.com/paxoscp/paxoscp/internal/textfile"
@@ -62,8 +63,7 @@ func (s *Server) serveJSON(r route, m jsonMessages) *fault.Error {
 	if err != nil {
 		return fault.Of(err)
 	}
-	defer c.End()
-	if err := r.serve(c, m); err != nil {
+	if err := <-start(c, func(c *gate.Call) error { return r.serve(c, m) }); err != nil {
 		return c.Explain(err)
 	}
 	return nil

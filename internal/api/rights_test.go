@@ -1,12 +1,16 @@
 package api
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/sirupsen/logrus"
 	"google.golang.org/grpc/reflection/grpc_reflection_v1"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -178,6 +182,23 @@ func TestRemovalEndsAUsersStreamsEvenAtASiteThatMissedIt(t *testing.T) {
 		// The name is free again, and the old token stays dead.
 		r.user("u", all, all)
 		a.refuses("Get", getOf("g", "k"), pb.Reason_NO_USER, "")
+	})
+}
+
+func TestASiteThatConfirmsTooSlowlyGrantsNothing(t *testing.T) {
+	play(t, func(r *rig) {
+		// Each confirmation succeeds, but a removal could have ended while it was on its way.
+		mirror := registry.NewMirror(registry.New(r.ClientOn("slow", "a"), 5*delay))
+		ctx, stop := context.WithCancel(r.Context())
+		defer stop()
+		go mirror.Run(ctx, &logrus.Logger{Out: io.Discard})
+		for range 10 {
+			if _, err := mirror.Recent(ctx); !errors.Is(err, txclient.ErrUnavailable) {
+				t.Fatalf("got %v", err)
+			}
+		}
+		_, age := mirror.Last()
+		r.equal(age < timeout, true)
 	})
 }
 

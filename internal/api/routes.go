@@ -55,6 +55,18 @@ func routes(tx *methods.Transactions, tables *methods.Tables) []route {
 	}
 }
 
+// start serves a call on a goroutine of its own, and ends it. The service's code runs there too,
+// so a panic must end the process, where net/http would carry on with its state half changed.
+func start(c *gate.Call, serve func(*gate.Call) error) <-chan error {
+	done := make(chan error, 1)
+	go func() {
+		err := serve(c)
+		c.End()
+		done <- err
+	}()
+	return done
+}
+
 // message is a pointer to a generated type.
 type message[T any] interface {
 	*T

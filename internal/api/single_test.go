@@ -48,6 +48,18 @@ func TestALocalReadAsksNoOtherSite(t *testing.T) {
 	})
 }
 
+func TestALocalBatchDeletesWhatItsSiteHasNotSeen(t *testing.T) {
+	play(t, func(r *rig) {
+		a, b := r.api("a"), r.api("b")
+		b.put("g", "k", "e:q=1")
+		a.get("g", "k")
+		r.Net.Cut("b0", "a0")
+		b.put("g", "k", "f:q=1")
+		call[pb.BatchResponse](a, "Batch", &pb.BatchRequest{Group: "g", Local: true, Operations: ops(&pb.DeleteRequest{Key: []byte("k"), Prefixes: bytesOf("f:")})})
+		r.equal(b.get("g", "k"), "e:q=1")
+	})
+}
+
 func TestABatchSeesItsOwnWritesAndIsAtomic(t *testing.T) {
 	play(t, func(r *rig) {
 		a := r.api("a")
@@ -154,6 +166,8 @@ func TestWrongCallsNameTheirCause(t *testing.T) {
 		a.refuses("Batch", &pb.BatchRequest{Group: "g", Operations: ops(&pb.GetRequest{Local: true})}, pb.Reason_INVALID, "whole transaction")
 		a.refuses("Change", &pb.ChangeRequest{Group: "g", Conditions: []*pb.Condition{{Comparison: 99}}}, pb.Reason_INVALID, "99")
 		a.refuses("Outcome", &pb.OutcomeRequest{Group: "g", Id: "7"}, pb.Reason_INVALID, "not a transaction id")
+		a.refuses("Scan", &pb.ScanRequest{Group: "g", Prefixes: make([][]byte, 257)}, pb.Reason_TOO_LARGE, "256 prefixes")
+		a.refuses("Outcome", &pb.OutcomeRequest{Group: "g", Counters: make([]*pb.Counter, 4097)}, pb.Reason_TOO_LARGE, "4097 counters")
 		a.refuses("Drop", &pb.DropRequest{Group: "g"}, pb.Reason_NOT_FOUND, `"g"`)
 		r.equal(call[pb.GroupsResponse](a, "Groups", &pb.GroupsRequest{}).Groups, "[]")
 

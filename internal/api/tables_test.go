@@ -30,12 +30,15 @@ func TestATablesLife(t *testing.T) {
 		b.refuses("Create", &pb.Table{Group: "t", Version: 8}, pb.Reason_EXISTS, "")
 		r.equal(b.describe("t"), "[f] false s")
 		r.equal(call[pb.GroupsResponse](b, "Groups", &pb.GroupsRequest{}).Groups, "[t]")
-		call[pb.BatchResponse](b, "Batch", putAs(7, "t"))
+		first := putAs(7, "t")
+		first.Id = b.newID("t")
+		call[pb.BatchResponse](b, "Batch", first)
 		a.refuses("Empty", &pb.DisabledTable{Group: "t", Version: 7}, pb.Reason_INVALID, "disabled first")
 
 		disable := &pb.AlterRequest{OldVersion: 7, Table: &pb.Table{Group: "t", Version: 8, Families: table.Families, Disabled: true}}
 		call[pb.Table](a, "Alter", disable)
 		b.refuses("Batch", putAs(7, "t"), pb.Reason_TABLE_CHANGED, "")
+		a.refuses("Batch", first, pb.Reason_EXISTS, "earlier call")
 		call[pb.Table](b, "Alter", disable)
 		b.refuses("Alter", &pb.AlterRequest{OldVersion: 7, Table: &pb.Table{Group: "t", Version: 9}}, pb.Reason_TABLE_CHANGED, "")
 		b.refuses("Remove", &pb.DisabledTable{Group: "t", Version: 7}, pb.Reason_TABLE_CHANGED, "")

@@ -17,6 +17,9 @@ import (
 type Plan struct {
 	// System has a transaction in one group work in the system group, whatever it names.
 	System bool
+	// Unqueued exempts a transaction from the client's limit on how many it runs at once. One
+	// that waits for a remote client would hold up all others.
+	Unqueued bool
 	// Start is the position to read at, in place of the newest.
 	Start *txlog.Position
 	// OnCommit is told a commit's groups and positions before anything is sent, and returns

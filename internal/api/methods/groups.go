@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/paxoscp/paxoscp/internal/api/fault"
 	"github.com/paxoscp/paxoscp/internal/api/gate"
 	"github.com/paxoscp/paxoscp/internal/api/pb"
 	"github.com/paxoscp/paxoscp/internal/txlog"
@@ -38,7 +39,8 @@ func visible(c *gate.Call, after string, namesFrom func(context.Context, string)
 		}
 		for name, err := range namesFrom(c.Context(), max(next, prefix)) {
 			if err != nil {
-				return nil, err
+				// The service reads past the prefix, so its error may name another user's group.
+				return nil, fault.New(fault.Of(err).Reason, "the cluster cannot list its groups now; paxoscp status may show why")
 			}
 			if !strings.HasPrefix(name, prefix) {
 				next = name

@@ -56,6 +56,9 @@ func (s *Transactions) Outcome(c *gate.Call, req *pb.OutcomeRequest) (*pb.Outcom
 	if err := c.Require(req.GetGroup(), gate.ToWrite); err != nil {
 		return nil, err
 	}
+	if n := len(req.GetCounters()); n > txlog.MaxAdds {
+		return nil, fault.New(pb.Reason_TOO_LARGE, "the call names %d counters and the limit is %d", n, txlog.MaxAdds)
+	}
 	user, err := c.User()
 	if err != nil {
 		return nil, err

@@ -11,6 +11,9 @@ import (
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
+// maxPrefixes bounds the work for each cell of a row.
+const maxPrefixes = 256
+
 // target is where an operation works, and what it needs there.
 type target struct {
 	group string
@@ -42,6 +45,8 @@ func targetOf(op *pb.Operation, only string) (target, error) {
 	}
 	t.group = cmp.Or(t.group, only)
 	switch {
+	case max(len(op.GetGet().GetPrefixes()), len(op.GetScan().GetPrefixes()), len(op.GetDelete().GetPrefixes())) > maxPrefixes:
+		return t, fault.New(pb.Reason_TOO_LARGE, "an operation has over %d prefixes", maxPrefixes)
 	case id != "" || local:
 		return t, fault.Invalid(`"id" and "local" belong to the whole transaction, not to one of its operations`)
 	case only != "" && t.group != only:

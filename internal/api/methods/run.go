@@ -110,6 +110,10 @@ func (r *run) do(ops []*pb.Operation) ([]*pb.OperationResult, error) {
 
 // admit checks an operation, and returns its group.
 func (r *run) admit(op *pb.Operation) (string, error) {
+	// Operations on the run's own writes reach no service, which would notice this.
+	if err := r.call.Context().Err(); err != nil {
+		return "", err
+	}
 	t, err := targetOf(op, r.only)
 	if err != nil {
 		return "", err

@@ -2,7 +2,6 @@ package methods
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -201,7 +200,8 @@ func (s *Transactions) runSingle(c *gate.Call, one single, body func(*run) error
 		return body(r)
 	}
 
-	ctx, options := steer.With(c.Context(), plan), readOptions(one.local)
+	// A delete by prefix that finds nothing commits nothing, so only a strict read validates it.
+	ctx, options := steer.With(c.Context(), plan), readOptions(one.local && !writes)
 	var results map[string]txclient.Result
 	if writes {
 		results, err = s.Client.TransactAcross(ctx, fn, options...)
@@ -229,8 +229,9 @@ func readOptions(local bool) []txclient.TxOption {
 // settleGiven makes sure of an abort under the caller's id, since an earlier copy of the
 // request may have got further than this one.
 func (s *Transactions) settleGiven(c *gate.Call, one single, failure error) error {
-	aborted := errors.Is(failure, txclient.ErrConflict) || errors.Is(failure, txclient.ErrTooOld)
-	if one.id == "" || !aborted || errors.Is(failure, txclient.ErrUnknownOutcome) {
+	// After these the caller starts over, under a new id.
+	final := []pb.Reason{pb.Reason_CONFLICT, pb.Reason_TOO_OLD, pb.Reason_TABLE_CHANGED}
+	if one.id == "" || !slices.Contains(final, fault.Of(failure).Reason) {
 		return failure
 	}
 	result, committed, err := s.outcome(c, one.group, one.id)

@@ -56,7 +56,7 @@ func (d *dialogue) hold(client *txclient.Client) (err error) {
 	if d.user, err = d.call.User(); err != nil {
 		return err
 	}
-	ctx := steer.With(d.call.Context(), &steer.Plan{OnCommit: d.agreeOnID, OnFetch: d.onFetch})
+	ctx := steer.With(d.call.Context(), &steer.Plan{Unqueued: true, OnCommit: d.agreeOnID, OnFetch: d.onFetch})
 	begin := d.request.GetBegin()
 	var results map[string]txclient.Result
 	if begin.GetRerun() {

@@ -30,7 +30,8 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Reason says why a call failed. Each comment begins with its status code.
+// Reason says why a call failed. Each comment begins with its status code. "Nothing was
+// committed" does not speak for an earlier copy of a call with the same id.
 type Reason int32
 
 const (
@@ -54,7 +55,7 @@ const (
 	Reason_REFUSED Reason = 8
 	// NOT_FOUND: there is no such group or table.
 	Reason_NOT_FOUND Reason = 9
-	// ALREADY_EXISTS: the table exists, or an earlier call has committed under this id.
+	// ALREADY_EXISTS: the table exists, or a repeat could not run and its id has committed.
 	Reason_EXISTS Reason = 10
 	// FAILED_PRECONDITION: the table has another version. Nothing was committed.
 	Reason_TABLE_CHANGED Reason = 11
@@ -1622,7 +1623,7 @@ type BatchRequest struct {
 	Operations []*Operation           `protobuf:"bytes,2,rep,name=operations,proto3" json:"operations,omitempty"`
 	// From NewId, or empty.
 	Id string `protobuf:"bytes,3,opt,name=id,proto3" json:"id,omitempty"`
-	// As in GetRequest. Writes are still validated against every commit.
+	// As in GetRequest. A batch that may write is strict all the same.
 	Local         bool `protobuf:"varint,4,opt,name=local,proto3" json:"local,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -2221,7 +2222,8 @@ type Begin struct {
 	// Without it, each group is confirmed before its first read. Either way two groups may
 	// disagree in a run that then does not commit.
 	Rerun bool `protobuf:"varint,1,opt,name=rerun,proto3" json:"rerun,omitempty"`
-	// As in GetRequest. The transaction is then confined to one group.
+	// As in GetRequest. The transaction is then confined to one group, and is validated against
+	// every commit only if it comes to write something.
 	Local         bool `protobuf:"varint,2,opt,name=local,proto3" json:"local,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

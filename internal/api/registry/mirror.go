@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sirupsen/logrus"
+
 	"github.com/paxoscp/paxoscp/txclient"
 )
 
@@ -40,8 +42,6 @@ type mirrored struct {
 	view *View
 	// confirmedAt is when the last refresh that succeeded began.
 	confirmedAt time.Time
-	// failure is that of the last refresh.
-	failure error
 	// replaced is closed by the next refresh.
 	replaced chan struct{}
 }
@@ -54,16 +54,20 @@ func NewMirror(r *Registry) *Mirror {
 }
 
 // Run refreshes the mirror four times in a lease, and on demand, until the context ends.
-func (m *Mirror) Run(ctx context.Context) {
-	for ctx.Err() == nil {
+func (m *Mirror) Run(ctx context.Context, log logrus.FieldLogger) {
+	for failing := false; ctx.Err() == nil; {
 		old := m.state.Load()
 		next := &mirrored{view: old.view, confirmedAt: old.confirmedAt, replaced: make(chan struct{})}
 		began, hurry := time.Now(), m.hurry
 		if view, err := m.read(ctx, old.view); err == nil {
 			next.view = view
 			next.confirmedAt = began
+			failing = false
 		} else {
-			next.failure = err
+			if ctx.Err() == nil && !failing {
+				log.WithError(err).Warn("the API cannot confirm its users and tables, and refuses calls until it can")
+			}
+			failing = true
 			hurry = nil // or waiting callers would have it fail in a tight loop
 		}
 		m.state.Store(next)
@@ -119,15 +123,15 @@ func (m *Mirror) Recent(ctx context.Context) (*View, error) {
 	return m.Confirmed(ctx)
 }
 
-// Confirmed waits for a view that has every change from before the call. After two leases it
-// gives [txclient.ErrUnavailable].
+// Confirmed waits for a recent view that has every change from before the call. After two
+// leases it gives [txclient.ErrUnavailable].
 func (m *Mirror) Confirmed(ctx context.Context) (*View, error) {
 	asked := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, 2*m.registry.lease)
 	defer cancel()
 	for {
 		state := m.state.Load()
-		if !state.confirmedAt.Before(asked) {
+		if !state.confirmedAt.Before(asked) && time.Since(state.confirmedAt) < m.registry.lease {
 			return state.view, nil
 		}
 		select {
@@ -137,11 +141,8 @@ func (m *Mirror) Confirmed(ctx context.Context) (*View, error) {
 		select {
 		case <-state.replaced:
 		case <-ctx.Done():
-			cause := "no majority of sites has answered"
-			if state.failure != nil {
-				cause = state.failure.Error()
-			}
-			return nil, fmt.Errorf("%w: this site cannot confirm its users and tables: %s", txclient.ErrUnavailable, cause)
+			// Strangers see this too, so the cause, with its addresses, goes to the log alone.
+			return nil, fmt.Errorf("%w: this site cannot confirm its users and tables with a majority", txclient.ErrUnavailable)
 		}
 	}
 }

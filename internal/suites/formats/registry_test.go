@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sirupsen/logrus"
+
 	"github.com/paxoscp/paxoscp/internal/api/registry"
 	"github.com/paxoscp/paxoscp/txclient"
 )
@@ -35,7 +37,7 @@ func TestRegistry1KeepsItsUsersAndTables(t *testing.T) {
 	equal(t, "tables", tables, []registry.Named[registry.Table]{{Name: "kept", Record: table}})
 
 	mirror := registry.NewMirror(r)
-	go mirror.Run(s.ctx)
+	go mirror.Run(s.ctx, logrus.New())
 	view, err := mirror.Confirmed(s.ctx)
 	must(t, err)
 	user, _ := view.User(token.Hash())
