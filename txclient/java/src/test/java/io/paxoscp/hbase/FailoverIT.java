@@ -24,7 +24,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 
-/** Three sites, of which the first is killed, frozen, or reached through a faulty relay. */
+/** Three sites, of which the first is killed, frozen, cut off, or behind a faulty relay. */
 class FailoverIT {
   private static TestCluster cluster;
 
@@ -178,6 +178,20 @@ class FailoverIT {
     cluster.restart(0);
     eventually(() -> portInUse(direct) == cluster.apiPort(0));
     assertEquals(161, add(direct.getTable(name), "r", 1));
+  }
+
+  @Test
+  void siteWithoutMajorityIsLeft() throws IOException {
+    add(direct.getTable(name), "r", 1);
+    cluster.kill(0);
+    cluster.restartCutOff(0);
+    try (PaxosConnection fresh = Rows.connect(cluster.configuration())) {
+      assertEquals(2, add(fresh.getTable(name), "r", 1));
+      assertTrue(portInUse(fresh) != cluster.apiPort(0));
+    } finally {
+      cluster.kill(0);
+      cluster.restart(0);
+    }
   }
 
   @Test

@@ -167,6 +167,24 @@ public final class TestCluster implements AutoCloseable {
     awaitApi(site);
   }
 
+  /** Starts a killed site again, with emulated links that lose all that it sends to the others. */
+  void restartCutOff(int site) throws IOException {
+    Path file = dir.resolve("cluster.yaml");
+    String whole = read(file);
+    StringBuilder cut = new StringBuilder(whole).append("wan:\n");
+    for (int other = 0; other < services.length; other++) {
+      if (other != site) {
+        cut.append("  - {between: [" + name(site) + ", " + name(other) + "], rtt: 1ms, loss: 1}\n");
+      }
+    }
+    Files.write(file, cut.toString().getBytes(UTF_8));
+    try {
+      restart(site);
+    } finally {
+      Files.write(file, whole.getBytes(UTF_8));
+    }
+  }
+
   /** Sends a site's service a signal, such as STOP or CONT. */
   void signal(int site, String signal) throws IOException {
     String id = Files.readAllLines(log(site)).get(0);
