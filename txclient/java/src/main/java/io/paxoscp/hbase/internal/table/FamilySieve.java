@@ -3,6 +3,7 @@ package io.paxoscp.hbase.internal.table;
 import java.io.IOException;
 import java.util.List;
 import java.util.NavigableSet;
+import java.util.Objects;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellComparator;
 import org.apache.hadoop.hbase.CellUtil;
@@ -58,7 +59,7 @@ final class FamilySieve {
       if (!reaches(cell) || closeIfDone() || !isNamed(cell)) {
         continue;
       }
-      Filter.ReturnCode code = filter.filterCell(cell);
+      Filter.ReturnCode code = Objects.requireNonNull(filter.filterCell(cell), "no return code");
       if (includes(code)) {
         Cell shown = filter.transformCell(cell);
         included++;

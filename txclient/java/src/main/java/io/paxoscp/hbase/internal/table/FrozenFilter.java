@@ -9,6 +9,7 @@ import org.apache.hadoop.hbase.filter.ColumnCountGetFilter;
 import org.apache.hadoop.hbase.filter.DependentColumnFilter;
 import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FilterList;
+import org.apache.hadoop.hbase.filter.FuzzyRowFilter;
 import org.apache.hadoop.hbase.filter.PageFilter;
 import org.apache.hadoop.hbase.filter.SkipFilter;
 import org.apache.hadoop.hbase.filter.TimestampsFilter;
@@ -22,6 +23,8 @@ final class FrozenFilter {
   private final Class<? extends Filter> type;
   private final byte[] serialized;
   private boolean watchesEveryRow;
+  private boolean fuzzy;
+  private boolean countsColumns;
   private long pageSize = Long.MAX_VALUE;
 
   private FrozenFilter(Filter filter) throws IOException {
@@ -38,7 +41,12 @@ final class FrozenFilter {
   }
 
   /** Returns a copy that has seen no row. */
-  Filter thaw() throws DoNotRetryIOException {
+  Filter thaw() throws IOException {
+    Filter copy = parse();
+    return fuzzy ? MendedFuzzyFilter.mend(copy) : copy;
+  }
+
+  private Filter parse() throws DoNotRetryIOException {
     try {
       return (Filter) type.getMethod("parseFrom", byte[].class).invoke(null, (Object) serialized);
     } catch (ReflectiveOperationException e) {
@@ -54,6 +62,14 @@ final class FrozenFilter {
     return watchesEveryRow;
   }
 
+  /**
+   * Reports whether a hint that one family gets holds for all. A ColumnCountGetFilter gives up for
+   * the rest of a row only, and leaves the hints of a list to its other filters meanwhile.
+   */
+  boolean hintsForAllFamilies() {
+    return !countsColumns;
+  }
+
   /** Returns a guess at the most rows that it will let through. */
   long pageSize() {
     return pageSize;
@@ -67,8 +83,10 @@ final class FrozenFilter {
     if (part instanceof PageFilter) {
       pageSize = Math.min(pageSize, ((PageFilter) part).getPageSize());
     }
+    fuzzy = fuzzy || part instanceof FuzzyRowFilter;
     boolean usersOwn = !part.getClass().getName().startsWith("org.apache.hadoop.hbase.filter.");
-    if (usersOwn || part instanceof WhileMatchFilter || part instanceof ColumnCountGetFilter) {
+    countsColumns = countsColumns || part instanceof ColumnCountGetFilter;
+    if (usersOwn || countsColumns || part instanceof WhileMatchFilter) {
       watchesEveryRow = true;
     }
   }

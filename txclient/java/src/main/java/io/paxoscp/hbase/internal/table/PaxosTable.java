@@ -345,9 +345,9 @@ public final class PaxosTable extends OlderCalls {
     }
   }
 
-  private static void requireColumns(Mutation mutation) throws IOException {
+  private static void requireColumns(Mutation mutation) {
     if (mutation.numFamilies() == 0) {
-      throw new IOException("An increment or an append needs at least one column");
+      throw new IllegalArgumentException("An increment or an append needs at least one column");
     }
   }
 }

@@ -26,7 +26,7 @@ final class Sieve {
   private final Map<byte[], FamilySieve> families = new TreeMap<>(Bytes.BYTES_COMPARATOR);
   private boolean done;
 
-  Sieve(SieveRules rules) throws DoNotRetryIOException {
+  Sieve(SieveRules rules) throws IOException {
     this.rules = rules;
     this.filter = rules.filter == null ? new FilterList() : rules.filter.thaw();
     if (rules.reversed) {
@@ -72,6 +72,9 @@ final class Sieve {
 
   /** Returns the furthest row that the filter has asked to jump to, or null. */
   byte[] hintedRow() {
+    if (rules.filter == null || !rules.filter.hintsForAllFamilies()) {
+      return null;
+    }
     Cell furthest = null;
     for (FamilySieve family : families.values()) {
       Cell hint = family.hint();
