@@ -216,6 +216,8 @@
         <version>3.5.4</version>
         <configuration>
           <classpathDependencyScopeExclude>compile+runtime</classpathDependencyScopeExclude>
+          <!-- As in applications. The scanner of HBase breaks its own, given a batch and a limit. -->
+          <enableAssertions>false</enableAssertions>
           <trimStackTrace>false</trimStackTrace>
         </configuration>
         <executions>
