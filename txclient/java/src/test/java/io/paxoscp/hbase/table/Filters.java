@@ -39,6 +39,13 @@ import org.apache.hadoop.hbase.util.Pair;
 
 /** Draws HBase's own filters, alone and nested. */
 final class Filters {
+  /** What the filter is for. */
+  enum Reading {
+    ONE_ROW,
+    FORWARD,
+    REVERSED
+  }
+
   private static final List<CompareOperator> OPERATORS =
       Arrays.asList(
           CompareOperator.LESS,
@@ -48,8 +55,11 @@ final class Filters {
           CompareOperator.GREATER_OR_EQUAL,
           CompareOperator.GREATER);
 
-  /** A region server never ends a reversed scan that meets the row just past a prefix's range. */
-  private static final List<byte[]> PREFIXES = Dice.all("\\x00", "a\\x00", "ab", "b", "r", "zz");
+  /**
+   * These avoid two faults of HBase's. A reversed scan never ends if the row just past a prefix's
+   * range exists. And a PrefixFilter reads beyond a short row, so "a" seems to follow "a\x00".
+   */
+  private static final List<byte[]> PREFIXES = Dice.all("\\x00", "a:", "ab", "b", "r", "zz");
 
   private static final List<Class<?>> JUMPERS =
       Arrays.asList(
@@ -63,15 +73,15 @@ final class Filters {
 
   private final Dice dice;
   private final boolean meetsDeletedRows;
-  private final boolean reversed;
+  private final Reading reading;
 
   /**
    * HBase shows filters the rows that are deleted, until it compacts. For a read that may meet
    * such rows, this leaves out the filters that would end the scan there.
    */
-  Filters(Dice dice, boolean meetsDeletedRows, boolean reversed) {
-    this.reversed = reversed;
+  Filters(Dice dice, boolean meetsDeletedRows, Reading reading) {
     this.dice = dice;
+    this.reading = reading;
     this.meetsDeletedRows = meetsDeletedRows;
   }
 
@@ -212,8 +222,11 @@ final class Filters {
     List<Pair<byte[], byte[]>> keys = new ArrayList<>();
     for (int i = dice.between(1, 2); i > 0; i--) {
       // In reverse, as with the prefixes, the row just past the matches must not exist.
+      boolean reversed = reading == Reading.REVERSED;
       byte[] key = dice.pick(reversed ? Dice.all("r1", "bb") : Dice.all("ab", "r1", "b\\xFF"));
-      keys.add(new Pair<>(key, reversed || dice.flip() ? new byte[] {0, 1} : new byte[] {1, 0}));
+      // A leading wildcard matches every row of one byte, but its hints jump over some of them.
+      boolean fixedStart = reading != Reading.ONE_ROW || dice.flip();
+      keys.add(new Pair<>(key, fixedStart ? new byte[] {0, 1} : new byte[] {1, 0}));
     }
     return new FuzzyRowFilter(keys);
   }

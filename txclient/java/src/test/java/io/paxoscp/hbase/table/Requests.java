@@ -44,7 +44,7 @@ final class Requests {
   }
 
   Filter rowFilter() {
-    return new Filters(dice, false, false).any();
+    return new Filters(dice, false, Filters.Reading.ONE_ROW).any();
   }
 
   Get get(byte[] row) {
@@ -87,7 +87,8 @@ final class Requests {
       }
     }
     if (wantsFilter()) {
-      scan.setFilter(new Filters(dice, setting != Setting.NO_DELETES, scan.isReversed()).any());
+      Filters.Reading way = scan.isReversed() ? Filters.Reading.REVERSED : Filters.Reading.FORWARD;
+      scan.setFilter(new Filters(dice, setting != Setting.NO_DELETES, way).any());
     }
     if (dice.oneIn(4) && !(scan.hasFilter() && scan.getFilter().hasFilterRow())) {
       scan.setBatch(dice.between(1, 4));
