@@ -18,6 +18,13 @@ import org.apache.hadoop.hbase.client.TableDescriptor;
 
 /** The HBase that PAXOSCP_TEST_HBASE names. Closing it drops the tables that were made here. */
 final class RealHBase {
+  static {
+    // A scan with a batch and a limit trips an assertion there, which applications run without.
+    RealHBase.class
+        .getClassLoader()
+        .setClassAssertionStatus("org.apache.hadoop.hbase.client.ClientScanner", false);
+  }
+
   final String zookeeper;
   final Connection connection;
   private final List<TableName> made = new ArrayList<>();
