@@ -47,17 +47,31 @@ func fromJava(ctx context.Context, r *rig) error {
 		if !wantedInJava(part.name) {
 			continue
 		}
-		if err := r.settle(ctx); err != nil {
+		if err := r.leadAtHome(ctx, j); err != nil {
 			return err
 		}
 		if err := part.run(ctx, j); err != nil {
 			return err
 		}
-		if err := r.checkLeader(ctx, "C", javaTable); err != nil {
+	}
+	return nil
+}
+
+// leadAtHome returns once all sites have caught up and C leads. A peak can make C's store sick
+// for a moment, and the lead then needs writes from C to come back.
+func (r *rig) leadAtHome(ctx context.Context, j *jvm) error {
+	const tries = 10
+	for try := 1; ; try++ {
+		if err := r.settle(ctx); err != nil {
+			return err
+		}
+		if err := r.checkLeader(ctx, "C", javaTable); err == nil || try == tries {
+			return err
+		}
+		if _, err := j.running(putWork)(ctx, load.Spec{Clients: 1, Rows: *rows, Time: 4 * time.Second}); err != nil {
 			return err
 		}
 	}
-	return nil
 }
 
 func (r *rig) javaSystem() string { return r.system(txclient.Leader) + ", Java" }
@@ -110,7 +124,7 @@ func (r *rig) javaLatency(ctx context.Context, j *jvm) error {
 		if _, err := inJava(ctx, load.Spec{Clients: manyThreads, Rows: *rows, Time: jitWarmup()}); err != nil {
 			return err
 		}
-		if err := r.settle(ctx); err != nil {
+		if err := r.leadAtHome(ctx, j); err != nil {
 			return err
 		}
 	}
@@ -122,6 +136,9 @@ func (r *rig) javaLatency(ctx context.Context, j *jvm) error {
 	inGo := running(point{group: in(javaTable), attr: javaAttr}.transaction([]*txclient.Client{client}))
 	turns, err := inTurns(ctx, load.Spec{Clients: 1, Rows: *rows, Warmup: time.Second / 2, Time: *duration / 5}, leastTurns, inGo, inJava)
 	if err != nil {
+		return err
+	}
+	if err := r.checkLeader(ctx, "C", javaTable); err != nil {
 		return err
 	}
 	fromGo, fromJava := turns.totals()
