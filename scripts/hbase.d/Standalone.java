@@ -28,6 +28,7 @@ public final class Standalone {
   // that an instance which starts at the same time does not draw them too.
   private static ServerSocket reservation;
 
+  /** Runs the instance that the system properties describe. */
   public static void main(String[] args) throws Exception {
     int servers = Integer.getInteger("instance.regionservers");
     int port = choosePorts(Integer.getInteger("instance.port"));
@@ -35,7 +36,8 @@ public final class Standalone {
     System.setProperty("instance.zookeeper.port", "" + port);
     System.setProperty("instance.master.port", "" + (port + 1));
     System.setProperty("instance.regionserver.port", servers == 1 ? "" + (port + 2) : "0");
-    String address = (BIND.equals("0.0.0.0") ? System.getProperty("instance.host") : BIND) + ":" + port;
+    String address =
+        (BIND.equals("0.0.0.0") ? System.getProperty("instance.host") : BIND) + ":" + port;
     publish("address", address);
 
     // HBase's own shutdown stops ZooKeeper first and then hangs without it. Its write-ahead log
@@ -45,18 +47,20 @@ public final class Standalone {
     }
     Long owner = Long.getLong("instance.owner");
     if (owner != null) {
-      background(() -> {
-        ProcessHandle.of(owner).ifPresent(process -> process.onExit().join());
-        Runtime.getRuntime().halt(0);
-      });
+      background(
+          () -> {
+            ProcessHandle.of(owner).ifPresent(process -> process.onExit().join());
+            Runtime.getRuntime().halt(0);
+          });
     }
-    background(() -> {
-      while (!serving()) {
-        pause();
-      }
-      publish("ready", address);
-      System.err.println("HBase is ready at " + address);
-    });
+    background(
+        () -> {
+          while (!serving()) {
+            pause();
+          }
+          publish("ready", address);
+          System.err.println("HBase is ready at " + address);
+        });
     HMaster.main(new String[] {"--localRegionServers=" + servers, "start"});
   }
 
@@ -78,7 +82,9 @@ public final class Standalone {
         last = e;
       }
     }
-    System.err.printf("cannot listen on %s, ports %d to %d (%s); set PAXOSCP_HBASE_PORT to another port, or to 0 for any%n",
+    System.err.printf(
+        "cannot listen on %s, ports %d to %d (%s); set PAXOSCP_HBASE_PORT to another port, or to 0"
+            + " for any%n",
         BIND, wanted, wanted + 2, last.getMessage());
     System.exit(1);
     return 0;
@@ -89,7 +95,8 @@ public final class Standalone {
     conf.set("hbase.client.registry.impl", "org.apache.hadoop.hbase.client.ZKConnectionRegistry");
     conf.setInt("hbase.client.retries.number", 1);
     conf.setInt("zookeeper.recovery.retry.intervalmill", 100);
-    try (Connection connection = ConnectionFactory.createConnection(conf); Admin admin = connection.getAdmin()) {
+    try (Connection connection = ConnectionFactory.createConnection(conf);
+        Admin admin = connection.getAdmin()) {
       admin.listNamespaceDescriptors(); // refused until the master has finished starting
       for (TableName name : admin.listTableNames()) {
         if (admin.isTableDisabled(name)) {

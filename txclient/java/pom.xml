@@ -278,6 +278,9 @@
           <includeTestSourceDirectory>true</includeTestSourceDirectory>
           <sourceDirectories>
             <sourceDirectory>${project.build.sourceDirectory}</sourceDirectory>
+            <!-- The repository's other Java: its tests' programs, and the benchmark's. -->
+            <sourceDirectory>${project.basedir}/../../internal</sourceDirectory>
+            <sourceDirectory>${project.basedir}/../../scripts</sourceDirectory>
           </sourceDirectories>
         </configuration>
         <dependencies>
