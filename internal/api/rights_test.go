@@ -35,6 +35,7 @@ var needs = []struct {
 	{"Delete", &pb.DeleteRequest{Group: "bank", Prefixes: bytesOf("v")}, "writer"},
 	{"Add", addOf("bank", "k", 1), "writer"},
 	{"Add", &pb.AddRequest{Group: "bank", Min: new(int64(0))}, "both"},
+	{"Add", &pb.AddRequest{Group: "bank", NeedsSum: true}, "both"},
 	{"Batch", &pb.BatchRequest{Group: "bank"}, "either"},
 	{"Batch", &pb.BatchRequest{Group: "bank", Operations: ops(putOf("", "k", "v=1"), getOf("", "k"))}, "both"},
 	{"Batch", &pb.BatchRequest{Group: "bank", Id: "fenced if stale", Operations: ops(getOf("", "k"))}, "both"},

@@ -64,7 +64,7 @@ func TestABatchSeesItsOwnWritesAndIsAtomic(t *testing.T) {
 	play(t, func(r *rig) {
 		a := r.api("a")
 		done := call[pb.BatchResponse](a, "Batch", &pb.BatchRequest{Group: "g", Operations: ops(
-			putOf("", "k", "n=text"), getOf("g", "k"), addOf("", "c", 2), addOf("", "c", 3), &pb.ScanRequest{From: []byte("k")})})
+			putOf("", "k", "n=text"), getOf("g", "k"), addOf("", "c", 2), addOf("", "c", 3), &pb.ScanRequest{Start: []byte("k")})})
 		r.equal(show(done.Results[1].GetGet().Cells), "n=text")
 		r.equal(len(done.Results[4].GetScan().Rows), 1)
 		r.equal(len(done.Commit.Sums) == 1 && done.Commit.Sums[0].Value == 5, true)
@@ -125,9 +125,9 @@ func TestScansPageThroughARangeBothWays(t *testing.T) {
 				case len(page.Next) == 0:
 					return got, pages
 				case req.Reverse:
-					req.To = page.Next
+					req.Stop = page.Next
 				default:
-					req.From = page.Next
+					req.Start = page.Next
 				}
 			}
 		}
@@ -142,10 +142,10 @@ func TestScansPageThroughARangeBothWays(t *testing.T) {
 				r.equal(fmt.Sprint(got, pages), fmt.Sprint(want, wantPages))
 			}
 			check(&pb.ScanRequest{}, keys, 3)
-			check(&pb.ScanRequest{From: []byte("row010"), To: []byte("row020"), Limit: 4}, keys[11:21], 3)
-			check(&pb.ScanRequest{To: []byte("row005"), Attrs: bytesOf("odd")}, []string{"row000", "row002", "row004"}, 1)
+			check(&pb.ScanRequest{Start: []byte("row010"), Stop: []byte("row020"), Limit: 4}, keys[11:21], 3)
+			check(&pb.ScanRequest{Stop: []byte("row005"), Attrs: bytesOf("odd")}, []string{"row000", "row002", "row004"}, 1)
 			check(&pb.ScanRequest{Prefixes: bytesOf("none")}, nil, 3)
-			check(&pb.ScanRequest{From: []byte("z"), To: []byte("a")}, nil, 1)
+			check(&pb.ScanRequest{Start: []byte("z"), Stop: []byte("a")}, nil, 1)
 		}
 	})
 }

@@ -42,7 +42,7 @@ func writesOf(event *pb.WatchResponse) (all []string) {
 func TestAWatchResumesAtAnotherSiteUntilItsGroupIsDropped(t *testing.T) {
 	play(t, func(r *rig) {
 		a, b := r.api("a"), r.api("b")
-		e := a.watch(&pb.WatchRequest{Group: "g", From: []byte("k"), To: []byte("l")})
+		e := a.watch(&pb.WatchRequest{Group: "g", Start: []byte("k"), Stop: []byte("l")})
 		a.put("g", "outside", "v=0")
 		done := a.put("g", "k", "v=1")
 		call[pb.BatchResponse](a, "Batch", &pb.BatchRequest{Group: "g", Operations: ops(
@@ -52,7 +52,7 @@ func TestAWatchResumesAtAnotherSiteUntilItsGroupIsDropped(t *testing.T) {
 
 		resumed := b.open("Watch").send(&pb.WatchRequest{Group: "g", After: first.Cursor})
 		r.equal(writesOf(resumed.next(pb.WatchResponse_COMMIT)), "[ADD k1 n=0000000000000002 2 DELETE_ROW k2 = 0 DELETE k3 v= 0]")
-		scanned := b.open("Watch").send(&pb.WatchRequest{Group: "g", From: []byte("o"), FromScan: true})
+		scanned := b.open("Watch").send(&pb.WatchRequest{Group: "g", Start: []byte("o"), FromScan: true})
 		r.equal(writesOf(scanned.next(pb.WatchResponse_SCAN)), "[PUT outside v=30 0]")
 		b.refuses("Watch", &pb.WatchRequest{Group: "other", After: first.Cursor}, pb.Reason_INVALID, "cursor")
 

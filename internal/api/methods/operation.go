@@ -39,7 +39,7 @@ func targetOf(op *pb.Operation, only string) (target, error) {
 		t, id = target{r.Delete.GetGroup(), gate.ToWrite}, r.Delete.GetId()
 	case *pb.Operation_Add:
 		// Whether a bound holds tells of the value.
-		t, id = target{r.Add.GetGroup(), gate.Rights{Read: r.Add.Min != nil, Write: true}}, r.Add.GetId()
+		t, id = target{r.Add.GetGroup(), gate.Rights{Read: r.Add.Min != nil || r.Add.GetNeedsSum(), Write: true}}, r.Add.GetId()
 	default:
 		return t, fault.Invalid("an operation has no request, or one that this release does not know")
 	}

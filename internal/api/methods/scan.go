@@ -15,7 +15,7 @@ const (
 )
 
 func (r *run) scan(tx *txclient.Tx, req *pb.ScanRequest) (*pb.ScanResponse, error) {
-	picked, from, to := choiceOf(req), string(req.GetFrom()), string(req.GetTo())
+	picked, from, to := choiceOf(req), string(req.GetStart()), string(req.GetStop())
 	limit := pageRows
 	if req.GetLimit() > 0 {
 		limit = int(min(req.GetLimit(), pageRows))
@@ -66,9 +66,9 @@ func (r *run) rows(tx *txclient.Tx, from, to string, limit int) iter.Seq2[txclie
 
 // resumeAfter returns the bound of the next page, or nothing if the range ends with the key.
 func resumeAfter(key string, req *pb.ScanRequest) []byte {
-	next, end := []byte(key+"\x00"), req.GetTo()
+	next, end := []byte(key+"\x00"), req.GetStop()
 	if req.GetReverse() {
-		next, end = []byte(key), req.GetFrom()
+		next, end = []byte(key), req.GetStart()
 	}
 	if slices.Equal(next, end) {
 		return nil

@@ -32,7 +32,7 @@ func (s *Transactions) Watch(c *gate.Call, stream Stream[pb.WatchRequest, pb.Wat
 		options = append(options, txclient.FromScan())
 	}
 	c.Endless()
-	for event, err := range s.Client.Watch(c.Context(), req.GetGroup(), string(req.GetFrom()), string(req.GetTo()), options...) {
+	for event, err := range s.Client.Watch(c.Context(), req.GetGroup(), string(req.GetStart()), string(req.GetStop()), options...) {
 		if err != nil {
 			return err
 		}

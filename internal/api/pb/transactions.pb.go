@@ -649,13 +649,13 @@ func (x *GetResponse) GetCells() []*Cell {
 	return nil
 }
 
-// ScanRequest reads the rows whose keys lie in [from, to).
+// ScanRequest reads the rows whose keys lie in [start, stop).
 type ScanRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Group string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
-	From  []byte                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	Start []byte                 `protobuf:"bytes,2,opt,name=start,proto3" json:"start,omitempty"`
 	// Empty means no end.
-	To []byte `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	Stop []byte `protobuf:"bytes,3,opt,name=stop,proto3" json:"stop,omitempty"`
 	// The most rows to return. A page also ends after about 1 MiB, or 10,000 rows.
 	Limit uint32 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
 	// Starts at the end of the range.
@@ -706,16 +706,16 @@ func (x *ScanRequest) GetGroup() string {
 	return ""
 }
 
-func (x *ScanRequest) GetFrom() []byte {
+func (x *ScanRequest) GetStart() []byte {
 	if x != nil {
-		return x.From
+		return x.Start
 	}
 	return nil
 }
 
-func (x *ScanRequest) GetTo() []byte {
+func (x *ScanRequest) GetStop() []byte {
 	if x != nil {
-		return x.To
+		return x.Stop
 	}
 	return nil
 }
@@ -759,7 +759,7 @@ func (x *ScanRequest) GetLocal() bool {
 type ScanResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Rows  []*Row                 `protobuf:"bytes,1,rep,name=rows,proto3" json:"rows,omitempty"`
-	// Unless empty, the range goes on: ask again with this as "from", or in reverse as "to".
+	// Unless empty, the range goes on: ask again with this as "start", or in reverse as "stop".
 	Next          []byte `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1073,7 +1073,9 @@ type AddRequest struct {
 	// Refuses the transaction if the sum would be less. It needs the right to read.
 	Min *int64 `protobuf:"varint,5,opt,name=min,proto3,oneof" json:"min,omitempty"`
 	// From NewId, or empty.
-	Id            string `protobuf:"bytes,6,opt,name=id,proto3" json:"id,omitempty"`
+	Id string `protobuf:"bytes,6,opt,name=id,proto3" json:"id,omitempty"`
+	// Refuses a user who may not read the sum, instead of adding and leaving the sum out.
+	NeedsSum      bool `protobuf:"varint,7,opt,name=needs_sum,json=needsSum,proto3" json:"needs_sum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1148,6 +1150,13 @@ func (x *AddRequest) GetId() string {
 		return x.Id
 	}
 	return ""
+}
+
+func (x *AddRequest) GetNeedsSum() bool {
+	if x != nil {
+		return x.NeedsSum
+	}
+	return false
 }
 
 // AddResponse is as PutResponse.
@@ -2418,14 +2427,14 @@ func (x *TransactResponse) GetCommit() *Commit {
 	return nil
 }
 
-// WatchRequest follows the rows whose keys lie in [from, to). By default it starts after the
+// WatchRequest follows the rows whose keys lie in [start, stop). By default it starts after the
 // commits that precede it.
 type WatchRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Group string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
-	From  []byte                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	Start []byte                 `protobuf:"bytes,2,opt,name=start,proto3" json:"start,omitempty"`
 	// Empty means no end.
-	To []byte `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	Stop []byte `protobuf:"bytes,3,opt,name=stop,proto3" json:"stop,omitempty"`
 	// Resumes after an event's cursor, at any site.
 	After string `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
 	// Starts with what the range holds, as SCAN events.
@@ -2471,16 +2480,16 @@ func (x *WatchRequest) GetGroup() string {
 	return ""
 }
 
-func (x *WatchRequest) GetFrom() []byte {
+func (x *WatchRequest) GetStart() []byte {
 	if x != nil {
-		return x.From
+		return x.Start
 	}
 	return nil
 }
 
-func (x *WatchRequest) GetTo() []byte {
+func (x *WatchRequest) GetStop() []byte {
 	if x != nil {
-		return x.To
+		return x.Stop
 	}
 	return nil
 }
@@ -2874,11 +2883,11 @@ const file_txclient_api_transactions_proto_rawDesc = "" +
 	"\bprefixes\x18\x04 \x03(\fR\bprefixes\x12\x14\n" +
 	"\x05local\x18\x05 \x01(\bR\x05local\"5\n" +
 	"\vGetResponse\x12&\n" +
-	"\x05cells\x18\x01 \x03(\v2\x10.paxoscp.v1.CellR\x05cells\"\xbf\x01\n" +
+	"\x05cells\x18\x01 \x03(\v2\x10.paxoscp.v1.CellR\x05cells\"\xc5\x01\n" +
 	"\vScanRequest\x12\x14\n" +
-	"\x05group\x18\x01 \x01(\tR\x05group\x12\x12\n" +
-	"\x04from\x18\x02 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x03 \x01(\fR\x02to\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12\x14\n" +
+	"\x05start\x18\x02 \x01(\fR\x05start\x12\x12\n" +
+	"\x04stop\x18\x03 \x01(\fR\x04stop\x12\x14\n" +
 	"\x05limit\x18\x04 \x01(\rR\x05limit\x12\x18\n" +
 	"\areverse\x18\x05 \x01(\bR\areverse\x12\x14\n" +
 	"\x05attrs\x18\x06 \x03(\fR\x05attrs\x12\x1a\n" +
@@ -2904,7 +2913,7 @@ const file_txclient_api_transactions_proto_rawDesc = "" +
 	"\x02id\x18\x05 \x01(\tR\x02id\"<\n" +
 	"\x0eDeleteResponse\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\tR\x02id\"\x8d\x01\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\"\xaa\x01\n" +
 	"\n" +
 	"AddRequest\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x10\n" +
@@ -2912,7 +2921,8 @@ const file_txclient_api_transactions_proto_rawDesc = "" +
 	"\x04attr\x18\x03 \x01(\fR\x04attr\x12\x14\n" +
 	"\x05delta\x18\x04 \x01(\x03R\x05delta\x12\x15\n" +
 	"\x03min\x18\x05 \x01(\x03H\x00R\x03min\x88\x01\x01\x12\x0e\n" +
-	"\x02id\x18\x06 \x01(\tR\x02idB\x06\n" +
+	"\x02id\x18\x06 \x01(\tR\x02id\x12\x1b\n" +
+	"\tneeds_sum\x18\a \x01(\bR\bneedsSumB\x06\n" +
 	"\x04_min\"X\n" +
 	"\vAddResponse\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x0e\n" +
@@ -3023,11 +3033,11 @@ const file_txclient_api_transactions_proto_rawDesc = "" +
 	"\x05RERUN\x10\x01\x12\t\n" +
 	"\x05READY\x10\x02\x12\r\n" +
 	"\tCOMMITTED\x10\x03\x12\x0f\n" +
-	"\vROLLED_BACK\x10\x04\"{\n" +
+	"\vROLLED_BACK\x10\x04\"\x81\x01\n" +
 	"\fWatchRequest\x12\x14\n" +
-	"\x05group\x18\x01 \x01(\tR\x05group\x12\x12\n" +
-	"\x04from\x18\x02 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x03 \x01(\fR\x02to\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12\x14\n" +
+	"\x05start\x18\x02 \x01(\fR\x05start\x12\x12\n" +
+	"\x04stop\x18\x03 \x01(\fR\x04stop\x12\x14\n" +
 	"\x05after\x18\x04 \x01(\tR\x05after\x12\x1b\n" +
 	"\tfrom_scan\x18\x05 \x01(\bR\bfromScan\"\xa4\x02\n" +
 	"\rWatchResponse\x122\n" +

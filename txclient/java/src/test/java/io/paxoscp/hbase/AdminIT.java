@@ -85,6 +85,7 @@ class AdminIT {
 
     admin.disableTable(name);
     assertTrue(admin.isTableDisabled(name));
+    assertEquals(admin.getDescriptor(name), table.getDescriptor());
     assertThrows(TableNotEnabledException.class, () -> admin.disableTable(name));
     assertThrows(TableNotEnabledException.class, () -> read(table, "r"));
     assertThrows(TableNotEnabledException.class, () -> table.put(put("r", 2)));

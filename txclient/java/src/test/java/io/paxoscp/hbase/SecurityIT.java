@@ -22,6 +22,7 @@ import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.DoNotRetryIOException;
 import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.Increment;
 import org.apache.hadoop.hbase.security.AccessDeniedException;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -127,6 +128,18 @@ class SecurityIT {
       assertThrows(AccessDeniedException.class, () -> connection.transact(body));
       assertEquals(0, read(connection.getTable(BANK), "s"));
       assertThrows(AccessDeniedException.class, () -> connection.getAdmin().disableTable(RATES));
+    }
+  }
+
+  @Test
+  void incrementWhoseSumIsDeniedAddsNothing() throws IOException {
+    String writer = cluster.run("user", "add", "writer", "--write", "bank").trim();
+    Increment increment = new Increment("counter".getBytes(UTF_8)).addColumn(Rows.F, Rows.N, 1);
+    try (PaxosConnection blind = Rows.connect(trusting(writer));
+        PaxosConnection teller = Rows.connect(trusting(token))) {
+      assertThrows(AccessDeniedException.class, () -> blind.getTable(BANK).increment(increment));
+      blind.getTable(BANK).increment(increment.setReturnResults(false));
+      assertEquals(1, read(teller.getTable(BANK), "counter"));
     }
   }
 

@@ -21,9 +21,7 @@ public interface Scope {
   Schema schema(TableName table, boolean fresh) throws IOException;
 
   /** Returns a table's descriptor as it is now, even if the table is disabled. */
-  default TableDescriptor descriptor(TableName table) throws IOException {
-    return schema(table, true).descriptor();
-  }
+  TableDescriptor descriptor(TableName table) throws IOException;
 
   /**
    * Runs one call of a table atomically. Outside a transaction it commits the call exactly once,

@@ -72,9 +72,7 @@ final class Counters {
   long before(ByteString key, ByteString attr) throws DoNotRetryIOException {
     Long sum = row(key).sums.get(attr);
     if (sum == null) {
-      throw new DoNotRetryIOException(
-          "The increment has committed, but its sum needs the right to read the table."
-              + " Grant that, or call setReturnResults(false)");
+      throw new DoNotRetryIOException("The increment has committed, but the service gave no sum");
     }
     return sum - added(key, attr);
   }

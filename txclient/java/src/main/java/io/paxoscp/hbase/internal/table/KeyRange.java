@@ -39,8 +39,8 @@ final class KeyRange {
   /** Returns a request for the range. */
   ScanRequest.Builder request() {
     return ScanRequest.newBuilder()
-        .setFrom(from)
-        .setTo(to == null ? ByteString.EMPTY : to)
+        .setStart(from)
+        .setStop(to == null ? ByteString.EMPTY : to)
         .setReverse(reversed);
   }
 

@@ -70,7 +70,7 @@ public final class PaxosTable extends OlderCalls {
 
   @Override
   public TableDescriptor getDescriptor() throws IOException {
-    return scope.schema(name, true).descriptor();
+    return scope.descriptor(name);
   }
 
   @Override

@@ -181,7 +181,7 @@ final class RowChange<T> implements Action<T> {
       erasure.write(key, writes);
     }
     writePuts(puts, writes);
-    writeAdds(adds, counters, writes);
+    writeAdds(adds, !returned.isEmpty(), counters, writes);
     return () -> answer(returned);
   }
 
@@ -216,11 +216,14 @@ final class RowChange<T> implements Action<T> {
     writes.add(Operation.newBuilder().setPut(put).build());
   }
 
-  private void writeAdds(Map<ByteString, Long> adds, Counters counters, List<Operation> writes) {
+  private void writeAdds(
+      Map<ByteString, Long> adds, boolean answered, Counters counters, List<Operation> writes) {
     for (Map.Entry<ByteString, Long> cell : adds.entrySet()) {
       counters.add(key, cell.getKey(), cell.getValue());
       AddRequest.Builder add =
           AddRequest.newBuilder().setKey(key).setAttr(cell.getKey()).setDelta(cell.getValue());
+      // A user who may not read must be refused before the commit, not after it.
+      add.setNeedsSum(answered);
       writes.add(Operation.newBuilder().setAdd(add).build());
     }
   }
