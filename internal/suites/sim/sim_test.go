@@ -28,8 +28,8 @@ var (
 const coverageSeeds = 200
 
 // hangAfter is the real time after which a seed counts as hung. Most take well
-// under a second.
-const hangAfter = 2 * time.Minute
+// under a second, but scripts/test gives them only the time that other tests leave.
+const hangAfter = 10 * time.Minute
 
 func TestSeeds(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // runs are small and short
