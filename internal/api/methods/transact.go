@@ -28,7 +28,7 @@ func (s *Transactions) Transact(c *gate.Call, stream TransactStream) error {
 			return err
 		}
 		d := &dialogue{run: run{call: c}, stream: stream, request: first}
-		if err := d.hold(s.Client); err != nil {
+		if err := d.complete(s.Client); err != nil {
 			return err
 		}
 	}
@@ -50,8 +50,8 @@ type dialogue struct {
 
 var errRolledBack = errors.New("rolled back")
 
-// hold sees the transaction through to its last response.
-func (d *dialogue) hold(client *txclient.Client) (err error) {
+// complete sees the transaction through to its last response.
+func (d *dialogue) complete(client *txclient.Client) (err error) {
 	defer d.release()
 	if d.user, err = d.call.User(); err != nil {
 		return err
